@@ -1,0 +1,22 @@
+import type { MaybePromise } from '../common/async.ts'
+import type { RecordHeaders } from '../common/headers.ts'
+
+/** What a serde knows of the record that it serves. */
+export interface SerdeContext {
+  readonly topic: string
+  readonly headers: RecordHeaders
+  readonly isKey: boolean
+}
+
+export interface Deserializer<T> {
+  deserialize(bytes: Buffer, context: SerdeContext): MaybePromise<T>
+  /** What a tombstone reads as. Without this method a tombstone is an error; `serde.nullable()` adds it. */
+  tombstone?(context: SerdeContext): MaybePromise<T>
+}
+
+export interface Serializer<T> {
+  /** Never called with null, which is written as a tombstone. Return null to write one. */
+  serialize(value: T, context: SerdeContext): MaybePromise<Uint8Array | null>
+}
+
+export interface Serde<T> extends Serializer<T>, Deserializer<T> {}

@@ -1,0 +1,47 @@
+import { type Context, ROOT_CONTEXT, type SpanContext, SpanKind, type SpanOptions } from '@opentelemetry/api'
+import type { Logger } from '../common/logger.ts'
+import { ATTRIBUTE } from './attributes.ts'
+import type { TracingOptions } from './options.ts'
+import { type PartitionSpans, TracedPartition, UNTRACED_PARTITION } from './partition-spans.ts'
+import { type Traced, UNTRACED } from './span.ts'
+import { SpanSource, toLinks } from './span-source.ts'
+
+export type { PartitionSpans, SpanRecord } from './partition-spans.ts'
+
+const STAGE: SpanOptions = { kind: SpanKind.INTERNAL }
+
+export class ConsumerSpans {
+  readonly enabled: boolean
+  readonly #source: SpanSource
+
+  constructor(
+    options: TracingOptions | false | undefined,
+    { clientId, groupId, logger }: { clientId: string | undefined; groupId: string | undefined; logger: Logger },
+  ) {
+    this.enabled = options !== false
+    this.#source = new SpanSource(options || {}, logger, { [ATTRIBUTE.clientId]: clientId, [ATTRIBUTE.group]: groupId })
+  }
+
+  /** Keep the result for as long as the partition: it holds what the partition's spans share. */
+  partition(topic: string, partition: number): PartitionSpans {
+    return this.enabled ? new TracedPartition(this.#source, topic, partition) : UNTRACED_PARTITION
+  }
+
+  stage(name: string, parent: Context): Traced {
+    return this.enabled ? this.#source.start(name, STAGE, parent) : UNTRACED
+  }
+
+  /** `links` are the sampled records that the commit covers; without any there is no span. Times are epoch ms. */
+  commit(topic: string, links: readonly SpanContext[], startedAt: number): Traced {
+    if (!this.enabled || links.length === 0) return UNTRACED
+    const attributes = this.#source.attributes('commit', 'settle', topic)
+    const options = { kind: SpanKind.CLIENT, attributes, links: toLinks(links), startTime: startedAt }
+    return this.#source.start(`commit ${topic}`, options, ROOT_CONTEXT)
+  }
+
+  rebalance(startedAt: number): Traced {
+    if (!this.enabled) return UNTRACED
+    const options = { kind: SpanKind.INTERNAL, attributes: this.#source.attributes('rebalance'), startTime: startedAt }
+    return this.#source.start('rebalance', options, ROOT_CONTEXT)
+  }
+}

@@ -1,0 +1,137 @@
+import {
+  type Attributes,
+  type Context,
+  ROOT_CONTEXT,
+  type Span,
+  type SpanContext,
+  SpanKind,
+  TraceFlags,
+  trace,
+} from '@opentelemetry/api'
+import type { RecordHeaders } from '../common/headers.ts'
+import { ATTRIBUTE, keyText } from './attributes.ts'
+import { extract, validSpanContext } from './carrier.ts'
+import { type Traced, UNTRACED } from './span.ts'
+import { MAX_LINKS, type SpanSource, setEach, toLinks } from './span-source.ts'
+
+export interface SpanRecord {
+  readonly offset: number
+  readonly timestamp: number
+  readonly headers: RecordHeaders
+  /** May allocate, so it is read only when an option needs it. */
+  readonly keyBytes: Buffer | null
+  readonly isTombstone: boolean
+}
+
+/** `fetchedAt` is in epoch milliseconds, `attempt` counts from 1, and `previous` is the span of the last attempt. */
+export interface PartitionSpans {
+  process(record: SpanRecord, fetchedAt: number, attempt: number, previous?: Traced): Traced
+  /** One span in a trace of its own, linked to the records' producers. */
+  chunk(records: readonly SpanRecord[], fetchedAt: number, attempt: number, previous?: Traced): Traced
+  /** The producer's context alone. */
+  contextOf(record: SpanRecord): Context
+}
+
+export const UNTRACED_PARTITION: PartitionSpans = {
+  process: () => UNTRACED,
+  chunk: () => UNTRACED,
+  contextOf: () => ROOT_CONTEXT,
+}
+
+/** From a retry to the first attempt's context, so that retries are siblings and not an ever deeper chain. */
+const firstAttempts = new WeakMap<Traced, Context>()
+
+export class TracedPartition implements PartitionSpans {
+  readonly #source: SpanSource
+  readonly #topic: string
+  readonly #partition: number
+  readonly #name: string
+  readonly #attributes: Attributes
+
+  constructor(source: SpanSource, topic: string, partition: number) {
+    this.#source = source
+    this.#topic = topic
+    this.#partition = partition
+    this.#name = `process ${topic}`
+    this.#attributes = { ...source.attributes('process', 'process', topic), [ATTRIBUTE.partition]: String(partition) }
+  }
+
+  contextOf(record: SpanRecord): Context {
+    return extract(record.headers, this.#source.report)
+  }
+
+  process(record: SpanRecord, fetchedAt: number, attempt: number, previous?: Traced): Traced {
+    const source = this.#source
+    const carried = this.contextOf(record)
+    const producer = validSpanContext(carried)
+    const continues = producer !== undefined && source.options.relation !== 'link'
+    const first = previous && !continues ? firstAttemptBefore(previous) : undefined
+    const parent = first ?? (continues || !producer ? carried : trace.deleteSpan(carried))
+    const links = producer && [{ context: producer }]
+    const span = source.startSpan(this.#name, { kind: SpanKind.CONSUMER, attributes: this.#attributes, links }, parent)
+    if (span.isRecording()) this.#describe(span, record, fetchedAt, attempt, true)
+    return this.#wrap(span, parent, first)
+  }
+
+  chunk(records: readonly SpanRecord[], fetchedAt: number, attempt: number, previous?: Traced): Traced {
+    const first = previous && firstAttemptBefore(previous)
+    const parent = first ?? ROOT_CONTEXT
+    const attributes = {
+      ...this.#attributes,
+      [ATTRIBUTE.recordCount]: records.length,
+      [ATTRIBUTE.lastOffset]: records.at(-1)?.offset,
+    }
+    const links = toLinks(this.#producersOf(records))
+    const span = this.#source.startSpan(this.#name, { kind: SpanKind.CONSUMER, attributes, links }, parent)
+    if (records[0] && span.isRecording()) this.#describe(span, records[0], fetchedAt, attempt, false)
+    return this.#wrap(span, parent, first)
+  }
+
+  /** Only a sampled span can be found in a back end, so those get the links first. */
+  #producersOf(records: readonly SpanRecord[]): SpanContext[] {
+    const sampled = new Map<string, SpanContext>()
+    const others = new Map<string, SpanContext>()
+    for (const record of records) {
+      const producer = validSpanContext(this.contextOf(record))
+      if (!producer) continue
+      const found = producer.traceFlags & TraceFlags.SAMPLED ? sampled : others
+      if (found.size < MAX_LINKS) found.set(producer.traceId + producer.spanId, producer)
+      if (sampled.size === MAX_LINKS) break
+    }
+    return [...sampled.values(), ...others.values()]
+  }
+
+  #wrap(span: Span, parent: Context, first: Context | undefined): Traced {
+    const traced = this.#source.wrap(span, parent)
+    if (first) firstAttempts.set(traced, first)
+    return traced
+  }
+
+  #describe(span: Span, record: SpanRecord, fetchedAt: number, attempt: number, alone: boolean): void {
+    const source = this.#source
+    try {
+      setEach(span, source.names.offset, record.offset)
+      if (attempt > 1) span.setAttribute(ATTRIBUTE.attempt, attempt)
+      else {
+        // The timestamp is from another machine's clock, and is -1 where there is none.
+        if (record.timestamp >= 0) span.setAttribute(ATTRIBUTE.kafkaWaitMs, Math.max(0, fetchedAt - record.timestamp))
+        span.setAttribute(ATTRIBUTE.queueWaitMs, Math.max(0, Date.now() - fetchedAt))
+      }
+      if (!alone) return
+      if (record.isTombstone) setEach(span, source.names.tombstone, true)
+      if (!source.describesRecords) return
+      source.describe(span, {
+        operation: 'process',
+        topic: this.#topic,
+        partition: this.#partition,
+        offset: record.offset,
+        key: keyText(record.keyBytes),
+        headers: record.headers,
+      })
+    } catch (error) {
+      source.report(error)
+    }
+  }
+}
+
+const firstAttemptBefore = (previous: Traced) => firstAttempts.get(previous) ?? previous.context

@@ -1,0 +1,111 @@
+import {
+  type Attributes,
+  type AttributeValue,
+  type Context,
+  INVALID_SPAN_CONTEXT,
+  type Link,
+  type Span,
+  type SpanContext,
+  type SpanOptions,
+  type Tracer,
+  type TracerProvider,
+  trace,
+} from '@opentelemetry/api'
+import { isPromise } from '../common/async.ts'
+import { errorType } from '../common/errors.ts'
+import type { Logger } from '../common/logger.ts'
+import { ATTRIBUTE, type RenamedAttributes, renamedAttributes } from './attributes.ts'
+import type { TracedRecordInfo, TracingOptions } from './options.ts'
+import { type Traced, TracedSpan } from './span.ts'
+
+/** The SDK's default limit. Past it, the SDK drops links and logs a warning for each span. */
+export const MAX_LINKS = 128
+const MAX_KEY_LENGTH = 256
+
+export const toLinks = (targets: readonly SpanContext[]): Link[] =>
+  targets.slice(0, MAX_LINKS).map((context) => ({ context }))
+
+export function setEach(span: Span, names: readonly string[], value: AttributeValue): void {
+  for (const name of names) span.setAttribute(name, value)
+}
+
+/** What one client's spans share: the tracer, the options, and the guard around the application's telemetry. */
+export class SpanSource {
+  readonly options: TracingOptions
+  readonly names: RenamedAttributes
+  /** Whether `describe` has anything to do, so that callers can spare themselves its argument. */
+  readonly describesRecords: boolean
+  readonly #common: Attributes
+  readonly #logger: Logger
+  #provider: TracerProvider | undefined
+  #tracer: Tracer | undefined
+  #warned = false
+
+  constructor(options: TracingOptions, logger: Logger, common: Attributes) {
+    this.options = options
+    this.names = renamedAttributes(options.attributeNames)
+    this.describesRecords = options.recordKey === true || options.attributes !== undefined
+    this.#logger = logger
+    this.#common = Object.fromEntries([
+      ...this.names.system.map((name) => [name, 'kafka']),
+      ...Object.entries(common).filter(([, value]) => value !== undefined),
+    ])
+  }
+
+  readonly report = (error: unknown): void => {
+    if (this.#warned) return
+    this.#warned = true
+    try {
+      // Not the message: a hook or a propagator may quote the record in it.
+      const frames = error instanceof Error ? error.stack?.match(/^ {4}at .*/gm)?.slice(0, 3) : undefined
+      this.#logger.warn(
+        { error: errorType(error), at: frames?.map((frame) => frame.slice(7)) },
+        'A tracing hook, propagator, sampler or span processor failed. Records are not affected; later failures are not logged',
+      )
+    } catch {
+      // Even the error cannot be read.
+    }
+  }
+
+  /** The attributes that a sampler sees. */
+  attributes(operation: string, type?: string, topic?: string): Attributes {
+    const attributes: Attributes = { ...this.#common, [ATTRIBUTE.operationName]: operation }
+    if (type !== undefined) attributes[ATTRIBUTE.operationType] = type
+    if (topic !== undefined) attributes[ATTRIBUTE.topic] = topic
+    return attributes
+  }
+
+  startSpan(name: string, options: SpanOptions, parent: Context): Span {
+    try {
+      // The provider may be registered, or replaced, after the client was made.
+      const provider = trace.getTracerProvider()
+      if (provider !== this.#provider || !this.#tracer) {
+        this.#tracer = provider.getTracer('traced-kafka')
+        this.#provider = provider
+      }
+      return this.#tracer.startSpan(name, options, parent)
+    } catch (error) {
+      this.report(error)
+      // This span is lost, but the trace goes on through its parent.
+      return trace.wrapSpanContext(trace.getSpanContext(parent) ?? INVALID_SPAN_CONTEXT)
+    }
+  }
+
+  wrap(span: Span, parent: Context): Traced {
+    return new TracedSpan(span, trace.setSpan(parent, span), this.report)
+  }
+
+  start(name: string, options: SpanOptions, parent: Context): Traced {
+    return this.wrap(this.startSpan(name, options, parent), parent)
+  }
+
+  /** Adds the key and the hook's attributes. The hook may throw, so call this inside a guard. */
+  describe(span: Span, record: TracedRecordInfo): void {
+    if (this.options.recordKey && record.key !== undefined) {
+      setEach(span, this.names.key, record.key.slice(0, MAX_KEY_LENGTH).toWellFormed())
+    }
+    const attributes = this.options.attributes?.(record)
+    if (isPromise(attributes)) attributes.then(undefined, this.report)
+    else if (attributes) span.setAttributes(attributes)
+  }
+}
