@@ -1,0 +1,54 @@
+import { randomBytes } from 'node:crypto'
+import kafkajs from 'kafkajs'
+import { afterAll } from 'vitest'
+import { createReadyTopic } from '../../dev/topics.ts'
+
+if (!process.env.KAFKA_BROKERS) throw new Error('This test needs Kafka: put it in test/integration.')
+
+export const kafka = { brokers: process.env.KAFKA_BROKERS.split(',') }
+
+/** A plain KafkaJS client, as a second opinion. */
+export const kafkaJs = new kafkajs.Kafka({
+  ...kafka,
+  clientId: 'test-support',
+  logLevel: kafkajs.logLevel.NOTHING,
+  connectionTimeout: 10_000,
+  retry: { initialRetryTime: 30, maxRetryTime: 1000, retries: 15 },
+})
+
+/** Connected for the whole test file. */
+export const admin = kafkaJs.admin()
+await admin.connect()
+afterAll(() => admin.disconnect())
+
+export const uniqueName = (prefix = 'test') => `${prefix}-${randomBytes(6).toString('hex')}`
+
+/** Creates a topic that is ready for records, and returns its name. */
+export async function createTopic({ partitions = 1, config = {}, prefix = 'topic', name = uniqueName(prefix) } = {}) {
+  // KafkaJS asks for the metadata of every topic that a client has ever used, and fails if one was deleted.
+  await withAdmin((own) => createReadyTopic(own, name, { partitions, config }))
+  return name
+}
+
+async function withAdmin(use) {
+  const own = kafkaJs.admin()
+  await own.connect()
+  try {
+    return await use(own)
+  } finally {
+    await own.disconnect()
+  }
+}
+
+const byPartition = (rows) => rows.toSorted((a, b) => a.partition - b.partition).map(({ offset }) => Number(offset))
+
+/** The group's committed offsets, indexed by partition; -1 where there is none. */
+export async function committedOffsets(groupId, topic) {
+  const [{ partitions }] = await withAdmin((own) => own.fetchOffsets({ groupId, topics: [topic] }))
+  return byPartition(partitions)
+}
+
+/** The offsets after the last records, indexed by partition. */
+export async function endOffsets(topic) {
+  return byPartition(await withAdmin((own) => own.fetchTopicOffsets(topic)))
+}

@@ -1,0 +1,37 @@
+import { fileURLToPath } from 'node:url'
+import { defineConfig } from 'vitest/config'
+
+const source = fileURLToPath(new URL('src', import.meta.url))
+
+const project = (name: string, settings: object) => ({
+  extends: true as const,
+  test: { name, include: [`test/${name}/**/*.test.ts`], ...settings },
+})
+
+const withKafka = (timeout: number) => ({
+  globalSetup: 'test/support/global-setup.ts',
+  testTimeout: timeout,
+  hookTimeout: timeout,
+})
+
+export default defineConfig({
+  // Node runs `await using` only from 24 on.
+  oxc: { target: 'es2024' },
+  resolve: {
+    alias: [
+      { find: /^traced-kafka$/, replacement: `${source}/index.ts` },
+      { find: /^traced-kafka\/([\w-]+)$/, replacement: `${source}/$1/index.ts` },
+    ],
+  },
+  test: {
+    // Tests on Kafka mostly wait, so more files run at once than a small machine has cores.
+    maxWorkers: 4,
+    projects: [
+      project('unit', { testTimeout: 60_000, hookTimeout: 60_000 }),
+      project('integration', withKafka(120_000)),
+      // A first run builds Jaeger.
+      project('stack', withKafka(900_000)),
+      project('package', withKafka(300_000)),
+    ],
+  },
+})
