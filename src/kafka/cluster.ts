@@ -1,0 +1,133 @@
+import { setMaxListeners } from 'node:events'
+import { abortable, backoffMs, noop, sleep } from '../common/async.ts'
+import { isRetriable, TracedKafkaError } from '../common/errors.ts'
+import type { Api } from './apis/api.ts'
+import { Metadata, NO_TOPIC_ID } from './apis/cluster.ts'
+import { brokerError, Code } from './error-codes.ts'
+import { MetadataCache, type TopicInfo } from './metadata.ts'
+import { type Address, formatAddress, type Transport } from './transport.ts'
+
+/** A new topic takes a moment to reach every broker, so "unknown" is only believed after this long. */
+const UNKNOWN_TOPIC_GRACE_MS = 2000
+/** Any broker can answer a look-up, so one that is silent is soon passed over. */
+const LOOKUP_TIMEOUT_MS = 10_000
+
+/** One client's view of a cluster: its metadata, and a way to ask any broker. */
+export class Cluster {
+  readonly transport: Transport
+  readonly metadata = new MetadataCache()
+  /** Why the last look-up failed, until one succeeds. */
+  lastError: TracedKafkaError | undefined
+  readonly #closing = new AbortController()
+  #lastGood: Address | undefined
+  #refreshing: Promise<void> = Promise.resolve()
+  #nextRefresh: { topics: Set<string>; all: boolean; done: Promise<void> } | undefined
+
+  constructor(transport: Transport) {
+    this.transport = transport
+    setMaxListeners(0, this.#closing.signal)
+  }
+
+  /** Aborts on `close`, with a `CLOSED` error. */
+  get signal(): AbortSignal {
+    return this.#closing.signal
+  }
+
+  /**
+   * Asks the brokers in turn until one answers. If none does, the error is retriable, except for a cluster that has
+   * never answered: that is likelier a wrong address than an outage, so it gets only the tries of `kafka.retry`.
+   */
+  async sendToAny<Request, Response>(api: Api<Request, Response>, request: Request): Promise<Response> {
+    const delays = this.transport.bootstrapDelaysMs()
+    for (;;) {
+      try {
+        return await this.#askInTurn(api, request)
+      } catch (error) {
+        if (!(error instanceof TracedKafkaError)) throw error
+        this.lastError = error
+        if (this.metadata.brokers.length > 0 || !error.retriable) throw error
+        const delay = delays.next()
+        if (delay.done) throw new TracedKafkaError(error.code, error.message, { cause: error })
+        await sleep(delay.value, this.signal)
+        this.signal.throwIfAborted()
+      }
+    }
+  }
+
+  /** Resolves once metadata that was asked for after this call has arrived. Calls share requests. */
+  refresh(topics: Iterable<string> | 'all'): Promise<void> {
+    if (!this.#nextRefresh) {
+      const next = {
+        topics: new Set<string>(),
+        all: false,
+        done: this.#refreshing.then((): Promise<void> => {
+          this.#nextRefresh = undefined
+          return this.#load(next.topics, next.all)
+        }),
+      }
+      this.#nextRefresh = next
+      this.#refreshing = next.done.catch(noop)
+    }
+    if (topics === 'all') this.#nextRefresh.all = true
+    else for (const topic of topics) this.#nextRefresh.topics.add(topic)
+    return this.#nextRefresh.done
+  }
+
+  /** Fresh metadata of a topic that has to exist. A missing one is an `UNKNOWN_TOPIC` error that is not retriable. */
+  async requireTopic(topic: string, signal = this.signal): Promise<TopicInfo> {
+    let deadline: number | undefined
+    for (let failures = 1; ; failures++) {
+      await abortable(this.refresh([topic]), signal)
+      const info = this.metadata.topic(topic)
+      if (info && info.partitions.length > 0) return info
+      const error = brokerError(info?.errorCode || Code.UNKNOWN_TOPIC_OR_PARTITION, `find topic "${topic}"`, { topic })
+      deadline ??= performance.now() + UNKNOWN_TOPIC_GRACE_MS
+      if (!error.retriable) throw error
+      if (performance.now() >= deadline) {
+        throw error.code === 'UNKNOWN_TOPIC' ? new TracedKafkaError(error.code, error.message, { topic }) : error
+      }
+      await sleep(backoffMs(failures, { initialDelayMs: 50, maxDelayMs: 400 }), signal)
+      signal.throwIfAborted()
+    }
+  }
+
+  close(): void {
+    this.#closing.abort(new TracedKafkaError('CLOSED', 'The client is closed.'))
+    this.transport.close()
+  }
+
+  async #load(named: Set<string>, all: boolean): Promise<void> {
+    const flags = { allowAutoTopicCreation: false, includeClusterOperations: false, includeTopicOperations: false }
+    if (all) this.metadata.update(await this.sendToAny(Metadata, { ...flags, topics: null }), true)
+    // A full listing leaves out, without a word, the topics that are missing or forbidden.
+    const topics = [...named]
+      .filter((topic) => !all || !this.metadata.topic(topic))
+      .map((topic) => ({ topic, topicId: NO_TOPIC_ID }))
+    if (!all || topics.length > 0) this.metadata.update(await this.sendToAny(Metadata, { ...flags, topics }), false)
+  }
+
+  async #askInTurn<Request, Response>(api: Api<Request, Response>, request: Request): Promise<Response> {
+    const tried = new Set<string>()
+    let failure: unknown
+    // The seeds come last, for when every broker that we knew has been replaced.
+    for (const candidates of [
+      () => [this.#lastGood ?? [], this.metadata.brokers].flat(),
+      () => this.transport.seeds(),
+    ]) {
+      for (const address of await candidates()) {
+        if (tried.has(formatAddress(address))) continue
+        tried.add(formatAddress(address))
+        try {
+          const response = await this.transport.send(address, api, request, { timeoutMs: LOOKUP_TIMEOUT_MS })
+          this.#lastGood = address
+          this.lastError = undefined
+          return response
+        } catch (error) {
+          if (!isRetriable(error)) throw error
+          failure = error
+        }
+      }
+    }
+    throw failure
+  }
+}

@@ -1,0 +1,110 @@
+import kafkajs, { type Kafka, type KafkaConfig } from 'kafkajs'
+import { backoffMs } from '../../common/async.ts'
+import { messageOf, TracedKafkaError } from '../../common/errors.ts'
+import type { Api } from '../apis/api.ts'
+import { parseBrokers } from '../brokers.ts'
+import { type Address, formatAddress, type SendOptions, type Transport } from '../transport.ts'
+import { Connection } from './connection.ts'
+import { clusterOf, type JsCluster, retryOptionsOf } from './internals.ts'
+
+export interface ConnectionConfig extends Omit<KafkaConfig, 'brokers'> {
+  /** `host:port` addresses: an array, one comma-separated string, or a function that gives either. */
+  brokers: string | readonly string[] | (() => string | readonly string[] | Promise<string | readonly string[]>)
+}
+
+const DEFAULT_CLIENT_ID = 'traced-kafka'
+
+/** Sends our requests over KafkaJS's connections, which bring TLS, SASL and throttling. */
+export class KafkaJsTransport implements Transport {
+  readonly clientId: string
+  readonly #kafka: Kafka
+  readonly #cluster: JsCluster
+  readonly #brokers: ConnectionConfig['brokers'] | undefined
+  readonly #connections = new Map<string, Connection>()
+  #closed: TracedKafkaError | undefined
+
+  constructor(source: ConnectionConfig | Kafka) {
+    if ('brokers' in source) {
+      this.#brokers = source.brokers
+      this.clientId = source.clientId ?? DEFAULT_CLIENT_ID
+      this.#kafka = new kafkajs.Kafka({
+        ...source,
+        brokers: [],
+        clientId: this.clientId,
+        // KafkaJS's one second is too short for a TLS handshake on a busy machine.
+        connectionTimeout: source.connectionTimeout ?? 10_000,
+        logLevel: source.logLevel ?? (source.logCreator ? undefined : kafkajs.logLevel.NOTHING),
+        // A copy, because KafkaJS writes to it.
+        sasl: source.sasl && { ...source.sasl },
+      })
+    } else {
+      // An instance keeps its client id to itself until a connection is built, and labels need it now.
+      this.clientId = DEFAULT_CLIENT_ID
+      this.#kafka = source
+    }
+    this.#cluster = clusterOf(this.#kafka)
+  }
+
+  *bootstrapDelaysMs(): Iterator<number> {
+    const { retries = 5, initialRetryTime = 300, maxRetryTime = 30_000 } = retryOptionsOf(this.#kafka)
+    for (let failures = 1; failures <= retries; failures++) {
+      yield backoffMs(failures, { initialDelayMs: initialRetryTime, maxDelayMs: maxRetryTime })
+    }
+  }
+
+  async seeds(): Promise<Address[]> {
+    const brokers = this.#brokers
+    try {
+      if (brokers === undefined) return await this.#seedsOfInstance()
+      return parseBrokers(typeof brokers === 'function' ? await brokers() : brokers)
+    } catch (cause) {
+      if (cause instanceof TracedKafkaError) throw cause
+      throw new TracedKafkaError('BROKER_UNREACHABLE', `"kafka.brokers" failed: ${messageOf(cause)}`, {
+        cause,
+        retriable: true,
+      })
+    }
+  }
+
+  async send<Request, Response>(
+    to: Address,
+    api: Api<Request, Response>,
+    request: Request,
+    options: SendOptions = {},
+  ): Promise<Response> {
+    options.signal?.throwIfAborted()
+    return this.#connection(to, api).send(api, request, options, true)
+  }
+
+  async post<Request>(to: Address, api: Api<Request, unknown>, request: Request): Promise<void> {
+    await this.#connection(to, api).send(api, request, {}, false)
+  }
+
+  close(): void {
+    this.#closed ??= new TracedKafkaError('CLOSED', 'The client is closed.')
+    for (const connection of this.#connections.values()) connection.fail(this.#closed)
+    this.#connections.clear()
+  }
+
+  #connection(to: Address, api: Api<unknown, unknown>): Connection {
+    if (this.#closed) throw this.#closed
+    const key = `${formatAddress(to)} ${api.lane}`
+    const open = this.#connections.get(key)
+    if (open && !open.failed) return open
+    for (const [other, { failed }] of this.#connections) if (failed) this.#connections.delete(other)
+    const connection = new Connection(this.#cluster, { host: to.host, port: to.port })
+    this.#connections.set(key, connection)
+    return connection
+  }
+
+  /** An instance gives its brokers one at a time, in a circle. */
+  async #seedsOfInstance(): Promise<Address[]> {
+    const seeds = new Map<string, Address>()
+    for (;;) {
+      const { host, port } = await this.#cluster.connectionPoolBuilder.build()
+      const key = formatAddress({ host, port })
+      if (seeds.has(key) || seeds.size === 100) return [...seeds.values()]
+      seeds.set(key, { host, port })
+    }
+  }
+}

@@ -1,0 +1,73 @@
+import type { TopicPartition } from '../common/topic-partition.ts'
+import type { ResponseOf } from './apis/api.ts'
+import type { Metadata } from './apis/cluster.ts'
+import { Code } from './error-codes.ts'
+import type { Address } from './transport.ts'
+
+export interface PartitionInfo {
+  /** -1 while there is none. */
+  readonly leader: number
+  readonly leaderEpoch: number
+}
+
+export interface TopicInfo {
+  readonly topic: string
+  readonly topicId: string
+  /** Why there are no partitions, if there are none. */
+  readonly errorCode: number
+  readonly isInternal: boolean
+  /** By partition number. */
+  readonly partitions: readonly PartitionInfo[]
+}
+
+export interface Leader {
+  readonly nodeId: number
+  readonly address: Address
+  readonly leaderEpoch: number
+  readonly topicId: string
+}
+
+/** What is known of brokers and topics. */
+export class MetadataCache {
+  #brokers = new Map<number, Address>()
+  readonly #topics = new Map<string, TopicInfo>()
+
+  get brokers(): Address[] {
+    return [...this.#brokers.values()]
+  }
+
+  get topics(): TopicInfo[] {
+    return [...this.#topics.values()]
+  }
+
+  topic(name: string): TopicInfo | undefined {
+    return this.#topics.get(name)
+  }
+
+  leader({ topic, partition }: TopicPartition): Leader | undefined {
+    const info = this.#topics.get(topic)
+    const known = info?.partitions[partition]
+    const address = known && this.#brokers.get(known.leader)
+    return address && { nodeId: known.leader, address, leaderEpoch: known.leaderEpoch, topicId: info.topicId }
+  }
+
+  /** `complete` says that the response lists every topic, so that the others are gone. */
+  update(response: ResponseOf<typeof Metadata>, complete: boolean): void {
+    this.#brokers = new Map(response.brokers.map(({ nodeId, host, port }) => [nodeId, { host, port }]))
+    if (complete) {
+      const listed = new Set(response.topics.map(({ topic }) => topic))
+      for (const topic of this.#topics.keys()) if (!listed.has(topic)) this.#topics.delete(topic)
+    }
+    for (const { topic, topicId, errorCode, isInternal, partitions: listed } of response.topics) {
+      const before = this.#topics.get(topic)
+      // A broker that lags may list an older leader, or fewer partitions, than we already know.
+      const partitions = errorCode === Code.NONE && before?.topicId === topicId ? [...before.partitions] : []
+      for (const { partition, leader, leaderEpoch } of listed) {
+        const inRange = partition >= 0 && partition < listed.length
+        if (inRange && leaderEpoch >= (partitions[partition]?.leaderEpoch ?? -1))
+          partitions[partition] = { leader, leaderEpoch }
+      }
+      this.#topics.set(topic, { topic, topicId, errorCode, isInternal, partitions })
+    }
+  }
+}

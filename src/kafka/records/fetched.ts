@@ -1,0 +1,62 @@
+import { Batch } from './batch.ts'
+import { At } from './layout.ts'
+
+export interface AbortedTransaction {
+  readonly producerId: number
+  readonly firstOffset: number
+}
+
+export interface FetchedBatches {
+  /** The batches that hold records for the application. */
+  readonly batches: Batch[]
+  /** The last whole batch of any kind: the position moves past it. */
+  readonly last: Batch | undefined
+  /** What is wrong with the batch after `last`, if anything is. */
+  readonly damage: unknown
+}
+
+const ABORT_MARKER = 0
+const MAX_MARKER_BYTES = 1024
+
+/** Splits one partition's fetched bytes into batches, and leaves out markers and aborted transactions. */
+export function readFetched(
+  data: Buffer,
+  position: number,
+  abortedTransactions: readonly AbortedTransaction[],
+): FetchedBatches {
+  const upcoming = abortedTransactions.toSorted((a, b) => b.firstOffset - a.firstOffset)
+  const aborting = new Set<number>()
+  const batches: Batch[] = []
+  let last: Batch | undefined
+  try {
+    for (let at = 0; at < data.length; ) {
+      const size = data.length - at < At.leaderEpoch ? Infinity : At.leaderEpoch + data.readInt32BE(at + At.length)
+      if (size <= At.magic) throw new RangeError('its length is too small')
+      if (size > data.length - at) {
+        // A broker cuts the last batch at the size limit. The caller knows when the first may be cut too.
+        break
+      }
+      const batch = new Batch(data.subarray(at, at + size))
+      at += size
+      if (batch.nextOffset <= position && !last) continue
+      // The checksum does not cover the base offset.
+      if (last && batch.baseOffset < last.nextOffset) throw new RangeError('it overlaps the batch before it')
+
+      for (let next = upcoming.at(-1); next && next.firstOffset < batch.nextOffset; next = upcoming.at(-1)) {
+        aborting.add(next.producerId)
+        upcoming.pop()
+      }
+      if (batch.isControl) {
+        // A marker's key is a version, then its type.
+        if (batch.open(MAX_MARKER_BYTES).next()?.keyBytes?.readInt16BE(2) === ABORT_MARKER)
+          aborting.delete(batch.producerId)
+      } else if (batch.count > 0 && !(batch.isTransactional && aborting.has(batch.producerId))) {
+        batches.push(batch)
+      }
+      last = batch
+    }
+    return { batches, last, damage: undefined }
+  } catch (damage) {
+    return { batches, last, damage }
+  }
+}

@@ -1,0 +1,59 @@
+import { type HeaderPair, PairHeaders, type RecordHeaders } from '../../common/headers.ts'
+import { Reader } from '../wire/reader.ts'
+
+/** Headers read in place: tracing looks up a few names in every record, and most are never listed. */
+export class WireHeaders implements RecordHeaders {
+  readonly #buffer: Buffer
+  readonly #start: number
+
+  /** The bytes at `start` were checked when the record was decoded. */
+  constructor(buffer: Buffer, start: number) {
+    this.#buffer = buffer
+    this.#start = start
+  }
+
+  get(name: string): string | null | undefined {
+    const reader = new Reader(this.#buffer, this.#start)
+    let start = -1
+    let length = -1
+    for (let count = reader.varint(); count > 0; count--) {
+      const matches = this.#holds(name, reader.skip(reader.varint()), reader.position)
+      const valueLength = reader.varint()
+      const valueStart = reader.skip(Math.max(valueLength, 0))
+      if (matches) {
+        start = valueStart
+        length = valueLength
+      }
+    }
+    if (start < 0) return undefined
+    return length < 0 ? null : this.#buffer.toString('utf8', start, start + length)
+  }
+
+  getAll(name: string): (string | null)[] {
+    return new PairHeaders([...this] satisfies HeaderPair[]).getAll(name)
+  }
+
+  *[Symbol.iterator](): Iterator<[string, Buffer | null]> {
+    const reader = new Reader(this.#buffer, this.#start)
+    for (let count = reader.varint(); count > 0; count--) {
+      const name = reader.bytes(reader.varint()).toString()
+      const length = reader.varint()
+      yield [name, length < 0 ? null : reader.bytes(length)]
+    }
+  }
+
+  [Symbol.for('nodejs.util.inspect.custom')](): unknown {
+    return [...this].map(([name, value]) => [name, value?.toString() ?? null])
+  }
+
+  /** Compares bytes with characters while both are ASCII, which saves making a string of each name. */
+  #holds(name: string, start: number, end: number): boolean {
+    if (end - start < name.length) return false
+    for (let index = 0; index < name.length; index++) {
+      const code = name.charCodeAt(index)
+      if (code > 0x7f) return this.#buffer.toString('utf8', start, end) === name
+      if (code !== this.#buffer[start + index]) return false
+    }
+    return end - start === name.length
+  }
+}

@@ -1,0 +1,47 @@
+import type { Api } from './apis/api.ts'
+
+export interface Address {
+  readonly host: string
+  readonly port: number
+}
+
+export interface SendOptions {
+  /** How long the broker may hold the request on purpose. It is added to the request timeout. */
+  holdMs?: number
+  /** Replaces the request timeout, if it is shorter. */
+  timeoutMs?: number
+  /** Rejects with the signal's reason. The protocol has no way to cancel, so this also drops the lane's connection. */
+  signal?: AbortSignal
+}
+
+/**
+ * The one interface to Kafka. KafkaJS's connections implement it, and so does the in-memory broker.
+ * It never retries. It rejects with a `TracedKafkaError`, which is retriable if the connection failed or timed out.
+ */
+export interface Transport {
+  readonly clientId: string
+  /** The waits between tries to reach a cluster that has never answered. When they run out, so does the patience. */
+  readonly bootstrapDelaysMs: () => Iterator<number>
+  /** The addresses to start from. */
+  seeds(): Promise<Address[]>
+  /** Requests to one address and lane reach the broker in the order of the calls. */
+  send<Request, Response>(
+    to: Address,
+    api: Api<Request, Response>,
+    request: Request,
+    options?: SendOptions,
+  ): Promise<Response>
+  /** For a request that gets no response. Resolves once it is written. */
+  post<Request>(to: Address, api: Api<Request, unknown>, request: Request): Promise<void>
+  /** Ends every connection at once. What is in flight, or sent later, rejects with `CLOSED`. */
+  close(): void
+}
+
+/** An object with this method stands in for the `kafka` option. */
+export const openTransport: unique symbol = Symbol.for('traced-kafka.openTransport')
+
+export interface TransportSource {
+  [openTransport](): Transport
+}
+
+export const formatAddress = ({ host, port }: Address): string => `${host.includes(':') ? `[${host}]` : host}:${port}`
