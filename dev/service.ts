@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs'
 import { get, type RequestOptions } from 'node:http'
 import { homedir } from 'node:os'
 import { join } from 'node:path'
-import { isInstalled } from './process.ts'
+import { isInstalled, launch, waitUntilReady } from './process.ts'
 
 export interface ServiceOptions {
   /** Told of each slow step as it begins. */
@@ -54,7 +54,7 @@ export async function usesDocker(env = process.env): Promise<boolean> {
 const PACKAGES = {
   java: { name: 'Java 17 or newer', apt: 'default-jdk-headless', brew: 'openjdk' },
   mvn: { name: 'Maven', apt: 'maven', brew: 'maven' },
-  go: { name: 'Go', apt: 'golang-go', brew: 'go' },
+  go: { name: 'Go 1.24 or newer', apt: 'golang-go', brew: 'go' },
   prometheus: { name: 'Prometheus', apt: 'prometheus', brew: 'prometheus' },
 }
 
@@ -69,8 +69,26 @@ export function requireCommands(purpose: string, commands: (keyof typeof PACKAGE
   )
 }
 
-export async function answers(url: string): Promise<boolean> {
+async function answers(url: string): Promise<boolean> {
   const response = await fetch(url, { signal: AbortSignal.timeout(2000) })
   await response.arrayBuffer()
   return response.ok
+}
+
+/** Starts a program that is ready once `readyUrl` answers. Closing kills it, then calls `cleanUp`. */
+export async function startHttpProgram(
+  name: string,
+  [command, ...args]: [string, ...string[]],
+  readyUrl: string,
+  cleanUp: () => Promise<void> = async () => {},
+): Promise<Service> {
+  const child = launch(command, args)
+  const closing = closable(() => child.end().then(cleanUp))
+  try {
+    await waitUntilReady(name, child, () => answers(readyUrl))
+  } catch (error) {
+    await closing.close()
+    throw error
+  }
+  return { runsOn: 'local', ...closing }
 }

@@ -1,0 +1,46 @@
+import { subscribe } from 'node:diagnostics_channel'
+import type { ClientRequest } from 'node:http'
+import { type Context, context, createContextKey, ROOT_CONTEXT } from '@opentelemetry/api'
+import { suppressTracing } from '@opentelemetry/core'
+
+const OWNER = createContextKey('traced-kafka span export')
+const UNREACHABLE = ['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN', 'EHOSTUNREACH', 'ENETUNREACH']
+
+let subscribed = false
+
+/**
+ * The HTTP requests that an exporter makes under `context`. An OTLP exporter retries for ten seconds, says nothing
+ * meanwhile and cannot be cancelled, which would hold a process that is trying to exit.
+ */
+export class ExportRequests {
+  readonly context: Context = suppressTracing(ROOT_CONTEXT).setValue(OWNER, this)
+  readonly #open = new Set<ClientRequest>()
+  readonly #onUnreachable: () => void
+  #aborted = false
+
+  constructor(onUnreachable: () => void) {
+    this.#onUnreachable = onUnreachable
+    if (subscribed) return
+    subscribed = true
+    subscribe('http.client.request.created', (message) => {
+      const owner = context.active().getValue(OWNER)
+      if (owner instanceof ExportRequests) owner.#add((message as { request: ClientRequest }).request)
+    })
+  }
+
+  /** Fails the open requests, and any retry, with an error that the exporter does not retry. */
+  abort(): void {
+    this.#aborted = true
+    for (const request of this.#open) request.destroy(new Error('Telemetry was closed'))
+  }
+
+  #add(request: ClientRequest): void {
+    this.#open.add(request)
+    request.on('close', () => this.#open.delete(request))
+    request.on('error', ({ code = '' }: NodeJS.ErrnoException) => {
+      if (UNREACHABLE.includes(code)) this.#onUnreachable()
+    })
+    // The request is still being constructed.
+    if (this.#aborted) process.nextTick(() => this.abort())
+  }
+}

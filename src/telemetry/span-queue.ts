@@ -1,0 +1,121 @@
+import { context } from '@opentelemetry/api'
+import { ExportResultCode } from '@opentelemetry/core'
+import type { ReadableSpan, SpanExporter } from '@opentelemetry/sdk-trace'
+import { Notifier, noop, settlesWithin } from '../common/async.ts'
+import { ExportRequests } from './export-requests.ts'
+import type { SpanReport } from './span-report.ts'
+
+export interface QueueLimits {
+  maxSpans: number
+  /** There is no point in holding a backlog for a collector that is away. */
+  maxSpansWhileFailing: number
+  batchSpans: number
+  delayMs: number
+  exportTimeoutMs: number
+}
+
+/** The SDK's batch processor has one export in flight, so each round trip caps it below a busy consumer's rate. */
+const MAX_EXPORTS = 8
+
+/** A bounded queue of finished spans in front of one exporter. Every span ends up counted as exported or dropped. */
+export class SpanQueue {
+  readonly #exporter: SpanExporter
+  readonly #limits: QueueLimits
+  readonly #report: SpanReport
+  readonly #changed = new Notifier()
+  readonly #requests = new ExportRequests(() => this.#onUnreachable())
+  readonly #exports = new Map<ReadableSpan[], NodeJS.Timeout>()
+  #ready: ReadableSpan[][] = []
+  #filling: ReadableSpan[] = []
+  #queued = 0
+  #timer: NodeJS.Timeout | undefined
+  #failing = false
+  #state: 'open' | 'closing' | 'closed' = 'open'
+
+  constructor(exporter: SpanExporter, limits: QueueLimits, report: SpanReport) {
+    this.#exporter = exporter
+    this.#limits = limits
+    this.#report = report
+  }
+
+  add(span: ReadableSpan): void {
+    const { maxSpans, maxSpansWhileFailing, batchSpans, delayMs } = this.#limits
+    if (this.#queued >= (this.#failing ? maxSpansWhileFailing : maxSpans)) {
+      this.#report.overflowed()
+      return
+    }
+    this.#queued++
+    if (this.#filling.push(span) >= batchSpans || this.#state === 'closing') this.#seal()
+    else this.#timer ??= setTimeout(() => this.#seal(), delayMs).unref()
+  }
+
+  /** Exports what is queued, until `timeoutMs` has passed or the collector proves unreachable. Never rejects. */
+  async close(timeoutMs: number): Promise<void> {
+    const deadline = performance.now() + timeoutMs
+    this.#state = 'closing'
+    this.#seal()
+    while (this.#state === 'closing' && this.#unsettled() > 0 && performance.now() < deadline) {
+      await this.#changed.wait(deadline - performance.now())
+    }
+    this.#state = 'closed'
+    const lost = this.#unsettled()
+    if (lost > 0) this.#report.abandoned(lost)
+    for (const timer of this.#exports.values()) clearTimeout(timer)
+    this.#exports.clear()
+    this.#ready = []
+    this.#requests.abort()
+    // An exporter's shutdown waits for its retries.
+    await settlesWithin(this.#exporter.shutdown().catch(noop), lost > 0 ? 0 : 100)
+  }
+
+  #unsettled(): number {
+    return [...this.#exports.keys()].reduce((sum, batch) => sum + batch.length, this.#queued)
+  }
+
+  #onUnreachable(): void {
+    this.#failing = true
+    if (this.#state === 'closing') this.#state = 'closed'
+    this.#changed.notify()
+  }
+
+  #seal(): void {
+    clearTimeout(this.#timer)
+    this.#timer = undefined
+    if (this.#filling.length === 0) return
+    this.#ready.push(this.#filling)
+    this.#filling = []
+    // Encoding a batch takes milliseconds, which must not be spent inside the caller's `span.end()`.
+    setImmediate(() => this.#pump())
+  }
+
+  #pump(): void {
+    while (this.#state !== 'closed' && this.#exports.size < MAX_EXPORTS) {
+      const batch = this.#ready.shift()
+      if (!batch) return
+      this.#queued -= batch.length
+      const timeOut = () => this.#settle(batch, new Error('No answer within OTEL_BSP_EXPORT_TIMEOUT'))
+      this.#exports.set(batch, setTimeout(timeOut, this.#limits.exportTimeoutMs).unref())
+      this.#export(batch).catch((error) => this.#settle(batch, error))
+    }
+  }
+
+  async #export(batch: ReadableSpan[]): Promise<void> {
+    await batch[0]?.resource.waitForAsyncAttributes?.()
+    context.with(this.#requests.context, () => {
+      this.#exporter.export(batch, ({ code, error }) => {
+        this.#settle(batch, code === ExportResultCode.SUCCESS ? undefined : (error ?? new Error('The export failed')))
+      })
+    })
+  }
+
+  #settle(batch: ReadableSpan[], error: unknown): void {
+    clearTimeout(this.#exports.get(batch))
+    // An answer may come after its timeout, or after close.
+    if (!this.#exports.delete(batch)) return
+    this.#failing = error !== undefined
+    if (this.#failing) this.#report.failed(batch.length, error)
+    else this.#report.exported(batch.length)
+    this.#pump()
+    this.#changed.notify()
+  }
+}
