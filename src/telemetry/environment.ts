@@ -34,7 +34,7 @@ export function queueLimits(logger: Logger): QueueLimits {
   const maxSpans = read('OTEL_BSP_MAX_QUEUE_SIZE', 1, Math.min(131_072, fitsHeap))
   return {
     maxSpans,
-    maxSpansWhileFailing: read('OTEL_BSP_MAX_QUEUE_SIZE', 1, Math.min(16_384, maxSpans)),
+    maxSpansWhileFailing: getStringFromEnv('OTEL_BSP_MAX_QUEUE_SIZE') ? maxSpans : Math.min(16_384, maxSpans),
     batchSpans: Math.min(read('OTEL_BSP_MAX_EXPORT_BATCH_SIZE', 1, 1024), maxSpans),
     delayMs: read('OTEL_BSP_SCHEDULE_DELAY', 0, 1000),
     exportTimeoutMs: read('OTEL_BSP_EXPORT_TIMEOUT', 1, 30_000),

@@ -50,7 +50,6 @@ export async function startTracing(
     // Left out, these two would export metrics and logs over OTLP as well.
     metricReaders: [],
     logRecordProcessors: [],
-    ...(before.context !== undefined && { contextManager: null }),
     ...(before.propagation !== undefined && { textMapPropagator: null }),
   }).start()
   queues = targets.map((exporter) => new SpanQueue(exporter, limits, report))

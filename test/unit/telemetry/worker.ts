@@ -1,0 +1,48 @@
+// Runs the commands that arrive on stdin, because the OpenTelemetry SDK is global to a process.
+import { createInterface } from 'node:readline'
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { context, propagation, trace } from '@opentelemetry/api'
+import { TracerProvider } from '@opentelemetry/sdk-trace'
+import { register } from 'prom-client'
+import { startTelemetry } from '../../../src/telemetry/index.ts'
+
+const tracer = trace.getTracer('test')
+let telemetry
+
+const commands = {
+  async start(options) {
+    telemetry = await startTelemetry(options)
+    return telemetry.metricsUrl
+  },
+  async spans(count) {
+    for (let index = 1; index <= count; index++) {
+      tracer.startSpan('work', { attributes: { index } }).end()
+      if (index % 256 === 0) await nextTurn()
+    }
+  },
+  headers: () =>
+    tracer.startActiveSpan('send', () => {
+      const headers = {}
+      propagation.inject(context.active(), headers)
+      return Object.keys(headers)
+    }),
+  async counts() {
+    const read = async (name) => (await register.getSingleMetric(`traced_kafka_${name}_total`).get()).values[0].value
+    return {
+      exported: await read('spans_exported'),
+      dropped: await read('spans_dropped'),
+      failures: await read('span_export_failures'),
+    }
+  },
+  registerOtherSdk: () => trace.setGlobalTracerProvider(new TracerProvider()),
+  close: () => telemetry.close(),
+}
+
+for await (const line of createInterface({ input: process.stdin })) {
+  const { id, name, argument } = JSON.parse(line)
+  try {
+    console.log(JSON.stringify({ id, result: await commands[name](argument) }))
+  } catch ({ code, message }) {
+    console.log(JSON.stringify({ id, error: { code, message } }))
+  }
+}
