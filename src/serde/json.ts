@@ -48,6 +48,15 @@ export function json(first?: StandardSchemaV1 | JsonOptions, second?: JsonOption
   }
 }
 
+/** What lenient writers produce, as seen in a text whose strings were emptied. */
+const NEAR_MISSES: [RegExp, string][] = [
+  [/^\s*```/, ': it is inside a Markdown fence'],
+  [/\b(NaN|Infinity)\b/, ': it holds NaN or Infinity'],
+  [/(^|[\s,{[])\/[/*]/, ': it holds a comment'],
+  [/,\s*[}\]]/, ': it has a trailing comma'],
+  [/[{,]\s*'/, ': it uses single quotes'],
+]
+
 function parse(text: string, largeIntegers: JsonOptions['largeIntegers']): unknown {
   try {
     // A reviver is slow, so it runs only where 16 digits could be an integer.
@@ -63,7 +72,9 @@ function parse(text: string, largeIntegers: JsonOptions['largeIntegers']): unkno
     if (!(error instanceof SyntaxError)) throw error
     // V8 quotes the text in its message, so only the position is kept.
     const position = / JSON at position (\d+)(?: \(line \d+ column \d+\))?$/.exec(error.message)?.[1]
-    throw new SerdeError(`it is not valid JSON${position ? ` (at position ${position} of ${text.length})` : ''}.`)
+    const where = position ? ` (at position ${position} of ${text.length})` : ''
+    const bare = text.slice(0, 100_000).replace(/"(?:[^"\\]|\\.)*"?/g, '""')
+    throw new SerdeError(`it is not valid JSON${where}${NEAR_MISSES.find(([sign]) => sign.test(bare))?.[1] ?? ''}.`)
   }
 }
 

@@ -16,6 +16,7 @@ export const ATTRIBUTE = {
   attempt: 'traced_kafka.attempt',
   lastOffset: 'traced_kafka.last_offset',
   transactionalId: 'traced_kafka.transactional_id',
+  transactionOutcome: 'traced_kafka.transaction_outcome',
 } as const
 
 /** Renamed by semantic conventions 1.45. So is the cluster id, which we do not record. */

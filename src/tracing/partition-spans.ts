@@ -23,11 +23,11 @@ export interface SpanRecord {
   readonly isTombstone: boolean
 }
 
-/** `fetchedAt` is in epoch milliseconds, `attempt` counts from 1, and `previous` is the span of the last attempt. */
+/** `fetchedAt` is in epoch ms where it is known, `attempt` counts from 1, and `previous` is the last attempt's span. */
 export interface PartitionSpans {
-  process(record: SpanRecord, fetchedAt: number, attempt: number, previous?: Traced): Traced
+  process(record: SpanRecord, fetchedAt: number | undefined, attempt: number, previous?: Traced): Traced
   /** One span in a trace of its own, linked to the records' producers. */
-  chunk(records: readonly SpanRecord[], fetchedAt: number, attempt: number, previous?: Traced): Traced
+  chunk(records: readonly SpanRecord[], fetchedAt: number | undefined, attempt: number, previous?: Traced): Traced
   /** The producer's context alone. */
   contextOf(record: SpanRecord): Context
 }
@@ -60,7 +60,7 @@ export class TracedPartition implements PartitionSpans {
     return extract(record.headers, this.#source.report)
   }
 
-  process(record: SpanRecord, fetchedAt: number, attempt: number, previous?: Traced): Traced {
+  process(record: SpanRecord, fetchedAt: number | undefined, attempt: number, previous?: Traced): Traced {
     const source = this.#source
     const carried = this.contextOf(record)
     const producer = validSpanContext(carried)
@@ -73,7 +73,7 @@ export class TracedPartition implements PartitionSpans {
     return this.#wrap(span, parent, first)
   }
 
-  chunk(records: readonly SpanRecord[], fetchedAt: number, attempt: number, previous?: Traced): Traced {
+  chunk(records: readonly SpanRecord[], fetchedAt: number | undefined, attempt: number, previous?: Traced): Traced {
     const first = previous && firstAttemptBefore(previous)
     const parent = first ?? ROOT_CONTEXT
     const attributes = {
@@ -107,15 +107,17 @@ export class TracedPartition implements PartitionSpans {
     return traced
   }
 
-  #describe(span: Span, record: SpanRecord, fetchedAt: number, attempt: number, alone: boolean): void {
+  #describe(span: Span, record: SpanRecord, fetchedAt: number | undefined, attempt: number, alone: boolean): void {
     const source = this.#source
     try {
       setEach(span, source.names.offset, record.offset)
       if (attempt > 1) span.setAttribute(ATTRIBUTE.attempt, attempt)
       else {
+        const now = Date.now()
         // The timestamp is from another machine's clock, and is -1 where there is none.
-        if (record.timestamp >= 0) span.setAttribute(ATTRIBUTE.kafkaWaitMs, Math.max(0, fetchedAt - record.timestamp))
-        span.setAttribute(ATTRIBUTE.queueWaitMs, Math.max(0, Date.now() - fetchedAt))
+        const kafkaWaitMs = Math.max(0, (fetchedAt ?? now) - record.timestamp)
+        if (record.timestamp >= 0) span.setAttribute(ATTRIBUTE.kafkaWaitMs, kafkaWaitMs)
+        if (fetchedAt !== undefined) span.setAttribute(ATTRIBUTE.queueWaitMs, Math.max(0, now - fetchedAt))
       }
       if (!alone) return
       if (record.isTombstone) setEach(span, source.names.tombstone, true)

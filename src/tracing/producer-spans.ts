@@ -58,7 +58,7 @@ export class ProducerSpans {
     return new TracedSend(span, spanContext, source, inject(kept ?? spanContext, record.headers, source.report))
   }
 
-  transaction(transactionalId: string): Traced {
+  transaction(transactionalId: string | undefined): Traced {
     if (!this.enabled) return UNTRACED
     const attributes = { ...this.#source.attributes('transaction'), [ATTRIBUTE.transactionalId]: transactionalId }
     return this.#source.start('transaction', { kind: SpanKind.CLIENT, attributes }, context.active())

@@ -1,0 +1,3 @@
+export { type TracedBatchPayload, traceEachBatch, traceEachMessage } from './consumer.ts'
+export type { KafkaJsTracingOptions } from './options.ts'
+export { traceProducer } from './producer.ts'
