@@ -48,7 +48,7 @@ async function installPackages(cwd, broken = false) {
   console.log(`Installing packages in ${cwd}`)
   // npm must not run on the Node inside the folder that it is about to empty.
   const PATH = process.env.PATH.split(delimiter).filter((folder) => folder !== bin)
-  const args = ['ci', '--include=dev', '--ignore-scripts=false', '--no-audit', '--no-fund']
+  const args = ['ci', '--include=dev', '--ignore-scripts=false', '--no-audit', '--no-fund', '--loglevel=error']
   await step('npm', args, { cwd, env: { PATH: PATH.join(delimiter) } })
 }
 
