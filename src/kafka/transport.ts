@@ -37,6 +37,9 @@ export interface Transport {
   close(): void
 }
 
+/** Holds the errors of requests that are sure not to have left this process. Any other may have been acted on. */
+export const neverSent = new WeakSet<Error>()
+
 /** An object with this method stands in for the `kafka` option. */
 export const openTransport: unique symbol = Symbol.for('traced-kafka.openTransport')
 

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net'
 import { noop } from '../../common/async.ts'
 import { messageOf, TracedKafkaError } from '../../common/errors.ts'
 import { type Api, decodeResponse, encodeRequest } from '../apis/api.ts'
-import { type Address, formatAddress, type SendOptions } from '../transport.ts'
+import { type Address, formatAddress, neverSent, type SendOptions } from '../transport.ts'
 import { type Attempt, connectionError, unreachable } from './connection-errors.ts'
 import type { JsBroker, JsCluster, JsConnection } from './internals.ts'
 
@@ -87,6 +87,8 @@ export class Connection {
     if (this.#failure) return this.#failure
     const failure = connectionError(cause, this.#attempt)
     this.#failure = failure
+    // `CLOSED` is one error for every connection, so it can say nothing of this one.
+    if (failure.code !== 'CLOSED' && ['connecting', 'handshake'].includes(this.#attempt.stage)) neverSent.add(failure)
     for (const reject of this.#pending) reject(failure)
     this.#connection?.rejectRequests(failure)
     this.#connection?.requestQueue.destroy()

@@ -5,7 +5,8 @@ import { At, Attribute, checksumOf } from './layout.ts'
 
 export interface OutgoingRecord {
   readonly key: Uint8Array | null
-  readonly value: Uint8Array | null
+  /** Text is written as UTF-8. */
+  readonly value: Uint8Array | string | null
   readonly headers: readonly HeaderPair[]
   readonly timestamp: number
   /** `contentSize` of the key, value and headers. */
@@ -27,7 +28,11 @@ export const BATCH_OVERHEAD_BYTES = At.records
 /** The most that a record takes beyond its `size`: length, attributes, timestamp and offset. */
 export const RECORD_OVERHEAD_BYTES = 21
 
-export function contentSize(key: Uint8Array | null, value: Uint8Array | null, headers: readonly HeaderPair[]): number {
+export function contentSize(
+  key: Uint8Array | null,
+  value: OutgoingRecord['value'],
+  headers: readonly HeaderPair[],
+): number {
   let size = fieldSize(key) + fieldSize(value) + varintSize(headers.length)
   for (const header of headers) size += fieldSize(header[0]) + fieldSize(header[1])
   return size

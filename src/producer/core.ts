@@ -1,0 +1,83 @@
+import { setMaxListeners } from 'node:events'
+import { TracedKafkaError } from '../common/errors.ts'
+import { createEmitter } from '../common/events.ts'
+import { createLogger } from '../common/logger.ts'
+import type { Cluster } from '../kafka/cluster.ts'
+import { createProducerMetrics } from '../metrics/producer-metrics.ts'
+import { ProducerSpans } from '../tracing/producer-spans.ts'
+import { anonymous, IdempotentIdentity } from './delivery/identity.ts'
+import { Ledger } from './delivery/ledger.ts'
+import { Sender } from './delivery/sender.ts'
+import { Intake } from './intake.ts'
+import type { ProducerOptions, Settings } from './options.ts'
+import { Session } from './transactions/session.ts'
+import { Transactor } from './transactions/transactor.ts'
+
+/** A producer without its serdes: what all its `withSerdes` views share. */
+export class Core {
+  readonly intake: Intake
+  readonly transactor: Transactor | undefined
+  /** Set from the call of `close` on. */
+  closed: TracedKafkaError | undefined
+  /** Why a record outside a transaction is refused, if it is. */
+  refusal: TracedKafkaError | undefined
+  readonly #settings: Settings
+  readonly #ledger: Ledger
+  readonly #sender: Sender
+  readonly #release: () => void
+  #closing: Promise<void> | undefined
+
+  constructor(cluster: Cluster, ownsCluster: boolean, options: ProducerOptions<never, never>, settings: Settings) {
+    const { clientId } = cluster.transport
+    const { acks, transactionalId } = settings
+    const logger = createLogger(options.logger, { clientId })
+    const stats = () => this.#ledger
+    const metrics = createProducerMetrics(
+      { registry: options.registry, metrics: options.metrics, clientId, logger },
+      stats,
+    )
+    const emit = createEmitter([(event) => metrics.onEvent(event), options.diagnostics], logger)
+    const ledger = new Ledger(cluster.metadata, emit)
+    const spans = new ProducerSpans(options.tracing, { clientId, logger })
+    const stop = new AbortController()
+    setMaxListeners(0, stop.signal)
+
+    const session = transactionalId === undefined ? undefined : new Session(cluster, transactionalId, settings)
+    const identity = session ?? (acks === 'all' ? new IdempotentIdentity(cluster, stop.signal) : anonymous)
+    const sender = new Sender({ cluster, settings, ledger, identity, closed: stop.signal })
+    const intake = new Intake(spans, ledger, sender)
+
+    this.intake = intake
+    this.transactor = session && new Transactor(session, { cluster, settings, ledger, sender, intake, spans, logger })
+    this.refusal = session && new TracedKafkaError('INVALID_USE', OUTSIDE_TRANSACTION)
+    this.#settings = settings
+    this.#ledger = ledger
+    this.#sender = sender
+    this.#release = () => {
+      stop.abort(this.closed)
+      sender.close()
+      metrics.close()
+      if (ownsCluster) cluster.close()
+    }
+  }
+
+  get hasRoom(): boolean {
+    return this.#ledger.expectedBytes < this.#settings.maxBufferedBytes
+  }
+
+  flush(): Promise<void> {
+    this.#sender.wake()
+    return this.#ledger.flush()
+  }
+
+  close(): Promise<void> {
+    this.closed ??= new TracedKafkaError('CLOSED', 'The producer is closed. Produce before close(), or create another.')
+    this.refusal = this.closed
+    this.#closing ??= Promise.resolve(this.transactor?.idle)
+      .then(() => this.flush())
+      .then(this.#release)
+    return this.#closing
+  }
+}
+
+const OUTSIDE_TRANSACTION = 'A producer with a "transactionalId" writes only with tx.produce(), inside transaction().'

@@ -1,0 +1,195 @@
+import { backoffMs } from '../../common/async.ts'
+import type { TracedKafkaError } from '../../common/errors.ts'
+import type { TopicPartition } from '../../common/topic-partition.ts'
+import type { Settings } from '../options.ts'
+import { Accumulator } from './accumulator.ts'
+import type { Answer, Refusal } from './answer.ts'
+import { OutgoingBatch } from './batch.ts'
+import type { Identity, ProducerId } from './identity.ts'
+import type { Ledger } from './ledger.ts'
+import { Numbering } from './numbering.ts'
+import type { PendingRecord } from './pending.ts'
+
+/** A broker recognizes a resent batch only among the last five that it stored. */
+const MAX_BATCHES = 5
+
+export interface Shared {
+  readonly settings: Settings
+  readonly ledger: Ledger
+  readonly identity: Identity
+}
+
+/** Why records fail, given whether they may be in the log. */
+export type Reason = (mayBeStored: boolean) => unknown
+
+/**
+ * One partition's records, stored once and in order:
+ * 1. A broker that knows our epoch stores only the next sequence number, so no batch is stored unless all before it
+ *    are. Until it is sure to know the epoch, one batch is in flight.
+ * 2. Answers are acted on oldest first. After a refusal every answer is awaited, then batches go again one at a time.
+ * 3. A batch that may be stored is only resent unchanged, and so is stored once.
+ * 4. Records are numbered afresh only when the oldest batch is not stored, for then by 1 none is. They get a new epoch,
+ *    as they do after a batch is given up, so that the broker refuses any late copy from the old one.
+ */
+export class PartitionQueue implements TopicPartition {
+  readonly topic: string
+  readonly partition: number
+  readonly waiting: Accumulator
+  /** Why the last try failed, until one succeeds. */
+  lastError: TracedKafkaError | undefined
+  readonly #shared: Shared
+  readonly #batches: OutgoingBatch[] = []
+  #numbering: Numbering | undefined
+  #failures = 0
+  #retryAt = 0
+
+  constructor(topic: string, partition: number, shared: Shared) {
+    this.topic = topic
+    this.partition = partition
+    this.#shared = shared
+    this.waiting = new Accumulator(shared.settings.maxBatchBytes)
+  }
+
+  get isEmpty(): boolean {
+    return this.#batches.length === 0 && !this.waiting.first
+  }
+
+  /** When there is a batch to send; `Infinity` if that takes an answer or another record. */
+  readyAt(now: number): number {
+    const { settings, ledger } = this.#shared
+    const [oldest] = this.#batches
+    if (!oldest) {
+      const calledAt = this.waiting.first?.calledAt ?? Infinity
+      return Math.max(this.#retryAt, calledAt + (this.waiting.isFull || ledger.flushes > 0 ? 0 : settings.lingerMs))
+    }
+    if (!this.#batches.some(isInFlight)) return this.#retryAt
+    const mayFollow =
+      settings.acks === 'all' &&
+      this.waiting.isFull &&
+      this.#batches.length < MAX_BATCHES &&
+      this.#batches.every(isInFlight) &&
+      this.#numbering?.isKnownToBroker(now) &&
+      ledger.batchedBytes < settings.maxBufferedBytes
+    return mayFollow ? 0 : Infinity
+  }
+
+  /** Call it once `readyAt` has come. The batch counts as in flight until `answered`. */
+  take(id: ProducerId): OutgoingBatch | undefined {
+    let [batch] = this.#batches
+    if (!batch || batch.inFlight) {
+      if (this.#numbering?.id !== id) {
+        // The broker keeps no order between two ids.
+        if (batch) return undefined
+        this.#numbering = new Numbering(id)
+      }
+      batch = new OutgoingBatch(this.waiting.cut(), this.#numbering, this.#shared.settings)
+      this.#batches.push(batch)
+      this.#shared.ledger.batchedBytes += batch.bytes.length
+    }
+    batch.inFlight = true
+    return batch
+  }
+
+  answered(batch: OutgoingBatch, answer: Answer): void {
+    batch.inFlight = false
+    batch.answer = answer
+    batch.mayBeStored ||= typeof answer === 'number' || answer.mayBeStored
+    this.#advance()
+  }
+
+  backOff(error: TracedKafkaError): void {
+    this.lastError = error
+    this.#retryAt = performance.now() + backoffMs(++this.#failures)
+  }
+
+  /** Fails the records produced up to `time`, and returns when the oldest of the rest was. */
+  failUpTo(time: number, reason: Reason): number {
+    const isDue = (record: PendingRecord) => record.calledAt <= time
+    const fail = (records: PendingRecord[], mayBeStored: boolean) => {
+      if (records.length > 0) this.#shared.ledger.fail(records, reason(mayBeStored), this.partition, mayBeStored)
+    }
+    for (const batch of this.#batches) fail(batch.records.filter(isDue), batch.inFlight || batch.mayBeStored)
+    fail(this.waiting.takeWhile(isDue), false)
+    this.#advance()
+    const oldest = this.#batches.flatMap(({ records }) => records).find((record) => !record.settled)
+    return (oldest ?? this.waiting.first)?.calledAt ?? Infinity
+  }
+
+  #advance(): void {
+    for (let batch = this.#batches[0]; batch && !batch.inFlight; batch = this.#batches[0]) {
+      const { answer, records } = batch
+      if (typeof answer === 'number') {
+        this.#shift()
+        this.#acknowledge(batch, answer)
+      } else if (this.#batches.some(isInFlight)) return
+      else if (answer) this.#recover(batch, answer)
+      // A record that was failed as not stored must never be sent again.
+      else if (!batch.mayBeStored && records.some(isSettled)) this.#renumber(batch)
+      else if (records.every(isSettled)) {
+        this.#shift()
+        this.#bumpEpoch()
+      } else return
+    }
+  }
+
+  #recover(batch: OutgoingBatch, { remedy, error, culprits }: Refusal): void {
+    const { ledger } = this.#shared
+    const { records } = batch
+    // The later batches were refused for the gap, or will be refused again in their turn.
+    for (const each of this.#batches) if (typeof each.answer !== 'number') each.answer = undefined
+    const guilty = records.filter((_, index) => culprits?.has(index))
+
+    if (remedy === 'resend' || (remedy === 'renumber' && !batch.mayBeStored)) {
+      this.backOff(error)
+      if (remedy === 'renumber') this.#renumber(batch)
+      ledger.emit({ type: 'retry', topic: this.topic, partition: this.partition, error })
+    } else if (remedy === 'split' || guilty.length > 0) {
+      // The broker refuses the content itself, so it also refused any try whose answer was lost.
+      if (guilty.length === 0 && records.length > 1) this.waiting.shrinkBelow(records)
+      else ledger.fail(guilty.length > 0 ? guilty : records, error, this.partition)
+      this.#renumber(batch)
+    } else {
+      ledger.fail(records, error, this.partition, batch.mayBeStored)
+    }
+  }
+
+  #acknowledge(batch: OutgoingBatch, baseOffset: number): void {
+    const { ledger } = this.#shared
+    const event = batch.toEvent(this)
+    batch.numbering.acknowledgedAt = performance.now()
+    this.lastError = undefined
+    this.#failures = 0
+    ledger.acknowledge(batch.records, this.partition, baseOffset)
+    if (event) ledger.emit(event)
+  }
+
+  /** Takes every batch apart. `oldest` is not stored, and none is in flight. */
+  #renumber(oldest: OutgoingBatch): void {
+    const unsent: OutgoingBatch[] = []
+    for (let batch = this.#shift(); batch; batch = this.#shift()) {
+      if (typeof batch.answer === 'number') this.#acknowledge(batch, batch.answer)
+      else unsent.push(batch)
+    }
+    this.waiting.putBack(unsent.flatMap(({ records }) => records).filter((record) => !record.settled))
+    // A transaction cannot change its epoch. There each record gets its number again, or a failure aborts them all.
+    oldest.numbering.next = oldest.baseSequence
+    this.#bumpEpoch()
+  }
+
+  #bumpEpoch(): void {
+    const { settings, identity } = this.#shared
+    const old = this.#numbering
+    if (!old || settings.acks !== 'all' || settings.transactionalId !== undefined) return
+    this.#numbering = old.bumped()
+    if (!this.#numbering) identity.retire?.(old.id)
+  }
+
+  #shift(): OutgoingBatch | undefined {
+    const batch = this.#batches.shift()
+    this.#shared.ledger.batchedBytes -= batch?.bytes.length ?? 0
+    return batch
+  }
+}
+
+const isInFlight = (batch: OutgoingBatch) => batch.inFlight
+const isSettled = (record: PendingRecord) => record.settled

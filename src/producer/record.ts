@@ -1,0 +1,49 @@
+import { isUint8Array } from 'node:util/types'
+import { TracedKafkaError } from '../common/errors.ts'
+import type { HeaderPair } from '../common/headers.ts'
+import { isObject } from '../common/options.ts'
+import { quote } from '../common/text.ts'
+import { checkTopicName } from '../common/topic-partition.ts'
+import type { ProducerRecord } from './types.ts'
+
+const NO_HEADERS: readonly HeaderPair[] = []
+
+const invalid = (problem: string) => new TracedKafkaError('INVALID_RECORD', `Cannot produce the record: ${problem}`)
+
+export function checkRecord(record: ProducerRecord<unknown, unknown>): void {
+  if (!isObject(record)) throw invalid('expected an object such as { topic, value }. produceChunk() takes several.')
+  const { topic, partition, timestamp } = record
+  checkTopicName(topic)
+  if (record.value === undefined && 'messages' in record) {
+    throw invalid('it has "messages". Pass { topic, key, value }, or an array of those to produceChunk().')
+  }
+  if (partition !== undefined && !(Number.isInteger(partition) && partition >= 0)) {
+    const problem = 'Cannot produce the record: "partition" must be a whole number from 0 on.'
+    throw new TracedKafkaError('UNKNOWN_PARTITION', problem)
+  }
+  // -1 is Kafka's "no timestamp", which a record that is copied may have.
+  if (timestamp !== undefined && !(Number.isSafeInteger(timestamp) && timestamp >= -1)) {
+    throw invalid('"timestamp" must be whole milliseconds since 1970, as from Date.now().')
+  }
+}
+
+/** Checks the headers, and copies them as pairs. */
+export function readHeaders(headers: unknown): readonly HeaderPair[] {
+  if (headers === undefined || headers === null) return NO_HEADERS
+  if (typeof headers !== 'object') throw invalid('"headers" must be an object, or [name, value] pairs.')
+  const pairs: HeaderPair[] = []
+  for (const pair of Symbol.iterator in headers ? (headers as Iterable<unknown>) : Object.entries(headers)) {
+    if (!Array.isArray(pair) || pair.length !== 2 || !isText(pair[0])) {
+      throw invalid('each of "headers" must be a [name, value] pair, whose name is well-formed text.')
+    }
+    const [name, value]: [string, unknown] = [pair[0], pair[1]]
+    if (value === null || isText(value)) pairs.push([name, value])
+    else if (isUint8Array(value)) pairs.push([name, Buffer.from(value)])
+    else if (value !== undefined) {
+      throw invalid(`header ${quote(name)} must be well-formed text, bytes or null. To repeat a name, give pairs.`)
+    }
+  }
+  return pairs
+}
+
+export const isText = (value: unknown): value is string => typeof value === 'string' && value.isWellFormed()

@@ -1,0 +1,174 @@
+import { hasCode, TracedKafkaError } from '../../common/errors.ts'
+import { quote } from '../../common/text.ts'
+import { nameOf, type TopicPartition } from '../../common/topic-partition.ts'
+import { byTopic, flatten } from '../../kafka/apis/api.ts'
+import { AddOffsetsToTxn, AddPartitionsToTxn, EndTxn, InitProducerId } from '../../kafka/apis/transaction.ts'
+import type { Cluster } from '../../kafka/cluster.ts'
+import { Coordinator } from '../../kafka/coordinator.ts'
+import { Code } from '../../kafka/error-codes.ts'
+import { retrying } from '../../kafka/retry.ts'
+import { neverSent } from '../../kafka/transport.ts'
+import { type Identity, type IdentityListener, NO_PRODUCER_ID, type ProducerId } from '../delivery/identity.ts'
+import type { Settings } from '../options.ts'
+import { checkCodes, QUICK_BACKOFF, withinMs } from './requests.ts'
+
+/** What the coordinator is told of one transaction. */
+interface Open {
+  readonly signal: AbortSignal
+  readonly added: Set<string>
+  readonly wanted: Map<string, TopicPartition>
+  adding?: Promise<void>
+}
+
+/** This producer's standing with its transaction coordinator. One transaction uses it at a time. */
+export class Session implements Identity {
+  readonly transactionalId: string
+  lastError: unknown
+  /** The epoch has to be bumped: a sequence has a gap, or a request that got no answer may yet arrive. */
+  tainted = false
+  /** An EndTxn may have taken effect without our hearing of it. */
+  inDoubt = false
+  readonly #cluster: Cluster
+  readonly #coordinator: Coordinator
+  readonly #settings: Settings
+  #id = NO_PRODUCER_ID
+  #open: Open | undefined
+  /** How the coordinator's transaction has to end, while it may have one. */
+  #due: 'abort' | 'commit' | undefined
+
+  constructor(cluster: Cluster, transactionalId: string, settings: Settings) {
+    this.transactionalId = transactionalId
+    this.#cluster = cluster
+    this.#coordinator = new Coordinator(cluster, 'transaction', transactionalId)
+    this.#settings = settings
+  }
+
+  get credentials(): ProducerId & { transactionalId: string } {
+    return { transactionalId: this.transactionalId, ...this.#id }
+  }
+
+  /** Ends what is left of the last transaction, and gets an epoch if one is needed. */
+  async prepare(): Promise<void> {
+    if (this.#due) {
+      await this.end(this.#due === 'commit').catch((error) => {
+        if (!hasCode(error, 'TRANSACTION_ABORTED')) throw error
+      })
+    }
+    if (this.#id !== NO_PRODUCER_ID && !this.tainted) return
+    // With our id and epoch, so that it cannot bump past a successor.
+    const request = { ...this.credentials, transactionTimeoutMs: this.#settings.transactionTimeoutMs }
+    this.#id = await this.#patiently('start', async () => {
+      const { errorCode, producerId, producerEpoch } = await this.#coordinator.send(InitProducerId, request)
+      checkCodes([errorCode], `start transactions as ${quote(this.transactionalId)}`)
+      return { producerId, producerEpoch }
+    })
+    this.tainted = false
+  }
+
+  /** `signal` aborts when the transaction can no longer commit. */
+  begin(signal: AbortSignal): void {
+    this.#open = { signal, added: new Set(), wanted: new Map() }
+    this.lastError = undefined
+    this.inDoubt = false
+  }
+
+  /** A partition is written only after the coordinator knows of it, or no marker would ever end its part. */
+  admit(partition: TopicPartition, listener: IdentityListener): ProducerId | undefined {
+    const open = this.#open
+    if (!open || open.signal.aborted) return undefined
+    if (open.added.has(nameOf(partition))) return this.#id
+    open.wanted.set(nameOf(partition), partition)
+    // A tick later, so that the partitions of one turn share a request.
+    open.adding ??= Promise.resolve()
+      .then(() => this.#addPartitions(open))
+      .catch((error) => void (open.signal.aborted || listener.failAll(error)))
+      .then(() => {
+        open.adding = undefined
+        listener.wake()
+      })
+    return undefined
+  }
+
+  async addGroup(groupId: string, signal: AbortSignal): Promise<void> {
+    await this.persist(signal, async () => {
+      this.#due = 'abort'
+      const { errorCode } = await this.#coordinator.send(AddOffsetsToTxn, { ...this.credentials, groupId })
+      checkCodes([errorCode], `add group ${quote(groupId)} to the transaction`)
+    })
+  }
+
+  async end(commit: boolean): Promise<void> {
+    await this.#open?.adding
+    this.#open = undefined
+    if (!this.#due) return
+    this.#due = commit ? 'commit' : 'abort'
+    const request = { ...this.credentials, commit }
+    try {
+      await this.#patiently(this.#due, async () => {
+        const wasInDoubt = this.inDoubt
+        this.inDoubt = true
+        const { errorCode } = await this.#coordinator.send(EndTxn, request)
+        // A coordinator that cannot finish writing its decision may have written it all the same.
+        if (!UNDECIDED.includes(errorCode)) this.inDoubt = wasInDoubt
+        checkCodes([errorCode], `${commit ? 'commit' : 'abort'} the transaction`)
+      })
+    } catch (error) {
+      this.tainted = true
+      if (!hasCode(error, 'TRANSACTION_ABORTED')) throw error
+      // The coordinator has no such transaction, which is all that an abort wants.
+      this.#due = commit ? 'abort' : undefined
+      if (commit) throw error
+    }
+    this.#due = undefined
+  }
+
+  /** Retries a request of the transaction until `signal` aborts. */
+  async persist<T>(signal: AbortSignal, attempt: () => Promise<T>): Promise<T> {
+    const onRetry = (error: unknown) => {
+      this.lastError = error
+      // No answer came, so the request could still arrive, and be taken as part of the next transaction.
+      if (hasCode(error, 'BROKER_UNREACHABLE', 'MALFORMED_RESPONSE') && !neverSent.has(error)) this.tainted = true
+    }
+    try {
+      return await retrying(attempt, { signal, backoff: QUICK_BACKOFF, onRetry })
+    } catch (error) {
+      if (signal.aborted) this.tainted = true
+      throw error
+    }
+  }
+
+  async #addPartitions({ signal, added, wanted }: Open): Promise<void> {
+    const partitions = new Map(wanted)
+    const request = { ...this.credentials, topics: byTopic(partitions.values(), ({ partition }) => partition) }
+    await this.persist(signal, async () => {
+      this.#due = 'abort'
+      const { topics } = await this.#coordinator.send(AddPartitionsToTxn, request)
+      const codes = flatten(topics).map(({ errorCode }) => errorCode)
+      checkCodes(codes, `add ${request.topics.map(({ topic }) => `"${topic}"`).join(', ')} to the transaction`)
+    })
+    for (const name of partitions.keys()) {
+      added.add(name)
+      wanted.delete(name)
+    }
+  }
+
+  /** For the requests around a transaction, which its own deadline does not cover. */
+  #patiently<T>(verb: string, attempt: () => Promise<T>): Promise<T> {
+    const ms = this.#settings.deliveryTimeoutMs
+    const timedOut = () => {
+      const cause = this.lastError ?? this.#cluster.lastError
+      const problem = `Could not ${verb} the transaction within "deliveryTimeoutMs" (${ms}).`
+      const reason = cause instanceof Error ? ` The last error: ${cause.message}` : ''
+      return new TracedKafkaError('DELIVERY_TIMEOUT', problem + reason, { cause, retriable: true })
+    }
+    return withinMs(ms, timedOut, (signal) => this.persist(signal, attempt))
+  }
+}
+
+const UNDECIDED: number[] = [
+  Code.UNKNOWN_SERVER_ERROR,
+  Code.REQUEST_TIMED_OUT,
+  Code.COORDINATOR_NOT_AVAILABLE,
+  Code.NOT_COORDINATOR,
+  Code.CONCURRENT_TRANSACTIONS,
+]
