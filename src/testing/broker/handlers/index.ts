@@ -1,0 +1,21 @@
+import { TracedKafkaError } from '../../../common/errors.ts'
+import type { Api } from '../../../kafka/apis/api.ts'
+import { fetch } from './fetch.ts'
+import { heartbeat, joinGroup, leaveGroup, syncGroup } from './group.ts'
+import type { Handler } from './handler.ts'
+import { findCoordinator, listOffsets, metadata } from './lookup.ts'
+import { offsetCommit, offsetFetch, txnOffsetCommit } from './offsets.ts'
+import { produce } from './produce.ts'
+import { addOffsetsToTxn, addPartitionsToTxn, endTxn, initProducerId } from './transaction.ts'
+
+const HANDLERS: Handler[] = [
+  ...[metadata, findCoordinator, listOffsets, produce, fetch],
+  ...[joinGroup, syncGroup, heartbeat, leaveGroup, offsetCommit, offsetFetch],
+  ...[initProducerId, addPartitionsToTxn, addOffsetsToTxn, txnOffsetCommit, endTxn],
+]
+
+export function handlerOf({ key, name, version }: Api<unknown, unknown>): Handler {
+  const handler = HANDLERS.find(({ api }) => api.key === key && api.version === version)
+  if (handler) return handler
+  throw new TracedKafkaError('UNSUPPORTED_BROKER', `The in-memory broker does not offer ${name} version ${version}.`)
+}

@@ -1,0 +1,71 @@
+import { AddOffsetsToTxn, AddPartitionsToTxn, EndTxn, InitProducerId } from '../../../kafka/apis/transaction.ts'
+import { Code } from '../../../kafka/error-codes.ts'
+import { NO_PRODUCER } from '../transactions.ts'
+import { defineHandler, mapPartitions, outcome } from './handler.ts'
+
+const MAX_TRANSACTION_TIMEOUT_MS = 900_000
+
+const noProducer = (errorCode: number) => ({ ...outcome(errorCode), ...NO_PRODUCER })
+
+export const initProducerId = defineHandler(InitProducerId, {
+  refuse: (_, errorCode) => noProducer(errorCode),
+  handle(request, { cluster: { transactions } }) {
+    const { transactionalId, transactionTimeoutMs } = request
+    // Without a transactional id there is nothing to bump: the producer gets a new id.
+    if (transactionalId === null) {
+      return { ...outcome(Code.NONE), producerId: transactions.newProducerId(), producerEpoch: 0 }
+    }
+    if (transactionalId === '') return noProducer(Code.INVALID_REQUEST)
+    if (transactionTimeoutMs < 1 || transactionTimeoutMs > MAX_TRANSACTION_TIMEOUT_MS) {
+      return noProducer(Code.INVALID_TRANSACTION_TIMEOUT)
+    }
+    const transaction = transactions.open(transactionalId)
+    const errorCode = transaction.init(request, transactionTimeoutMs)
+    if (errorCode) return noProducer(errorCode)
+    return { ...outcome(Code.NONE), producerId: transaction.producerId, producerEpoch: transaction.epoch }
+  },
+})
+
+const perPartition = (
+  topics: { topic: string; partitions: number[] }[],
+  codeOf: (topic: string, partition: number) => number,
+) => ({
+  throttleMs: 0,
+  topics: mapPartitions(topics, (partition, topic) => ({ partition, errorCode: codeOf(topic, partition) })),
+})
+
+export const addPartitionsToTxn = defineHandler(AddPartitionsToTxn, {
+  refuse: ({ topics }, errorCode) => perPartition(topics, () => errorCode),
+  handle(request, { cluster: { topics, transactions } }) {
+    const logs = request.topics.flatMap(({ topic, partitions }) => partitions.map((each) => topics.log(topic, each)))
+    if (!logs.every((log) => log !== undefined)) {
+      return perPartition(request.topics, (topic, partition) =>
+        topics.log(topic, partition) ? Code.OPERATION_NOT_ATTEMPTED : Code.UNKNOWN_TOPIC_OR_PARTITION,
+      )
+    }
+    const transaction = transactions.identify(request)
+    if (typeof transaction === 'number') return perPartition(request.topics, () => transaction)
+    transaction.begin()
+    for (const log of logs) transaction.logs.add(log)
+    return perPartition(request.topics, () => Code.NONE)
+  },
+})
+
+export const addOffsetsToTxn = defineHandler(AddOffsetsToTxn, {
+  refuse: (_, errorCode) => outcome(errorCode),
+  handle(request, { cluster }) {
+    const transaction = cluster.transactions.identify(request)
+    if (typeof transaction === 'number') return outcome(transaction)
+    transaction.begin()
+    transaction.groups.add(cluster.group(request.groupId).offsets)
+    return outcome(Code.NONE)
+  },
+})
+
+export const endTxn = defineHandler(EndTxn, {
+  refuse: (_, errorCode) => outcome(errorCode),
+  handle(request, { cluster }) {
+    const transaction = cluster.transactions.identify(request)
+    return outcome(typeof transaction === 'number' ? transaction : transaction.end(request.commit))
+  },
+})

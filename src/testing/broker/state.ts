@@ -1,0 +1,33 @@
+import type { Address } from '../../kafka/transport.ts'
+import { Group } from './group.ts'
+import { Topics } from './topics.ts'
+import { Transactions } from './transactions.ts'
+
+/** No socket is ever opened. The name is one that never resolves, in case an address gets out. */
+const HOST = 'memory.invalid'
+const FIRST_PORT = 9092
+
+export const addressOf = (nodeId: number): Address => ({ host: HOST, port: FIRST_PORT + nodeId })
+
+/** All that the cluster stores. */
+export class ClusterState {
+  readonly topics: Topics
+  readonly groups = new Map<string, Group>()
+  readonly transactions = new Transactions()
+  readonly nodeIds: number[]
+
+  constructor(nodeCount: number) {
+    this.topics = new Topics(nodeCount)
+    this.nodeIds = Array.from({ length: nodeCount }, (_, nodeId) => nodeId)
+  }
+
+  nodeAt({ host, port }: Address): number | undefined {
+    return host === HOST ? this.nodeIds[port - FIRST_PORT] : undefined
+  }
+
+  group(groupId: string): Group {
+    const group = this.groups.get(groupId) ?? new Group()
+    this.groups.set(groupId, group)
+    return group
+  }
+}
