@@ -16,7 +16,7 @@ export class Transaction {
   readonly logs = new Set<Log>()
   readonly groups = new Set<Offsets>()
   epoch = -1
-  /** The epoch that asked for the latest bump, so that the same request can be repeated. */
+  /** The epoch whose holder may still ask for the present one. A new producer ends that. */
   #bumpedFrom = -1
   #state: 'empty' | 'ongoing' | 'committed' | 'aborted' = 'empty'
   #timeoutMs = 0
@@ -30,6 +30,7 @@ export class Transaction {
   init({ producerId, producerEpoch }: ProducerId, timeoutMs: number): number {
     const resumes = producerId >= 0 && this.epoch >= 0
     if (resumes && producerId !== this.producerId) return Code.PRODUCER_FENCED
+    // Kafka does not look at the epoch first, so even a fenced producer aborts its successor's open transaction.
     if (this.#state === 'ongoing') {
       this.#fence()
       return Code.CONCURRENT_TRANSACTIONS
@@ -64,8 +65,7 @@ export class Transaction {
   }
 
   #fence(): void {
-    this.epoch++
-    this.#bumpedFrom = -1
+    this.#bumpedFrom = this.epoch++
     this.end(false)
   }
 }

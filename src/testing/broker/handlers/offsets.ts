@@ -19,6 +19,8 @@ const refuse = ({ topics }: Commit, errorCode: number) => ({
 
 function checkCommitter(group: Group, request: Commit, transactional: boolean): number {
   if (request.generation < 0 && group.state === 'empty') return Code.NONE
+  const isUnknown = group.generation === 0 && group.state === 'empty' && group.offsets.all.length === 0
+  if (isUnknown) return Code.ILLEGAL_GENERATION
   if (transactional && request.generation < 0 && request.memberId === '' && !request.instanceId) return Code.NONE
   const member = currentMember(group, request)
   if (typeof member === 'number') return member
