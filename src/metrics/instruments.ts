@@ -80,7 +80,10 @@ export class Instruments implements FamilyUser {
   /** Comes back after `registry.clear()`, but not after the user removed single metrics. */
   restore(): void {
     if (this.#closed) return
-    for (const name of this.#families.keys()) if (this.#registry.getSingleMetric(name)) return
+    for (const name of this.#families.keys()) {
+      // A `messaging_*` metric proves nothing: a client of the other kind may have brought it back.
+      if (name.startsWith('kafka_') && this.#registry.getSingleMetric(name)) return
+    }
     this.#register()
   }
 
