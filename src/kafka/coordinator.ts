@@ -10,6 +10,7 @@ import type { Address, SendOptions } from './transport.ts'
 interface Outcome {
   errorCode?: number
   topics?: { partitions: { errorCode: number }[] }[]
+  transactions?: { errorCode: number }[]
 }
 
 /** The broker in charge of one group or transactional id. It is looked up again after any sign that it moved. */
@@ -58,7 +59,8 @@ export class Coordinator {
   }
 }
 
-function hasMoved({ errorCode = Code.NONE, topics = [] }: Outcome): boolean {
+function hasMoved({ errorCode = Code.NONE, topics = [], transactions = [] }: Outcome): boolean {
   const moved = (code: number) => needsCoordinator(code) || code === Code.REQUEST_TIMED_OUT
-  return moved(errorCode) || topics.some(({ partitions }) => partitions.some((partition) => moved(partition.errorCode)))
+  const parts = [...transactions, ...topics.flatMap(({ partitions }) => partitions)]
+  return moved(errorCode) || parts.some((part) => moved(part.errorCode))
 }

@@ -66,3 +66,26 @@ export const EndTxn = defineApi({
   request: struct({ transactionalId: string, ...producerFields, commit: boolean }),
   response: outcome,
 })
+
+export const DescribeTransactions = defineApi({
+  name: 'DescribeTransactions',
+  key: 65,
+  version: 0,
+  flexible: true,
+  lane: 'coordinator',
+  request: struct({ transactionalIds: array(string) }),
+  response: struct({
+    throttleMs: int32,
+    transactions: array(
+      struct({
+        errorCode: int16,
+        transactionalId: string,
+        state: string,
+        timeoutMs: int32,
+        startTime: int64,
+        ...producerFields,
+        topics: array(struct({ topic: string, partitions: array(int32) })),
+      }),
+    ),
+  }),
+})

@@ -11,6 +11,7 @@ import { neverSent } from '../../kafka/transport.ts'
 import { type Identity, type IdentityListener, NO_PRODUCER_ID, type ProducerId } from '../delivery/identity.ts'
 import type { Settings } from '../options.ts'
 import { checkCodes, QUICK_BACKOFF, withinMs } from './requests.ts'
+import { looksTimedOut } from './timed-out.ts'
 
 /** What the coordinator is told of one transaction. */
 interface Open {
@@ -28,11 +29,14 @@ export class Session implements Identity {
   tainted = false
   /** An EndTxn may have taken effect without our hearing of it. */
   inDoubt = false
+  /** The broker aborted the transaction, and has let us carry on. */
+  timedOut = false
   readonly #cluster: Cluster
   readonly #coordinator: Coordinator
   readonly #settings: Settings
   #id = NO_PRODUCER_ID
   #open: Open | undefined
+  #begunAt = 0
   /** How the coordinator's transaction has to end, while it may have one. */
   #due: 'abort' | 'commit' | undefined
 
@@ -54,7 +58,10 @@ export class Session implements Identity {
         if (!hasCode(error, 'TRANSACTION_ABORTED')) throw error
       })
     }
-    if (this.#id !== NO_PRODUCER_ID && !this.tainted) return
+    if (this.#id === NO_PRODUCER_ID || this.tainted) await this.#newEpoch()
+  }
+
+  async #newEpoch(): Promise<void> {
     // With our id and epoch, so that it cannot bump past a successor.
     const request = { ...this.credentials, transactionTimeoutMs: this.#settings.transactionTimeoutMs }
     this.#id = await this.#patiently('start', async () => {
@@ -63,13 +70,16 @@ export class Session implements Identity {
       return { producerId, producerEpoch }
     })
     this.tainted = false
+    this.#due = undefined
   }
 
   /** `signal` aborts when the transaction can no longer commit. */
   begin(signal: AbortSignal): void {
     this.#open = { signal, added: new Set(), wanted: new Map() }
+    this.#begunAt = performance.now()
     this.lastError = undefined
     this.inDoubt = false
+    this.timedOut = false
   }
 
   /** A partition is written only after the coordinator knows of it, or no marker would ever end its part. */
@@ -114,6 +124,10 @@ export class Session implements Identity {
       })
     } catch (error) {
       this.tainted = true
+      if (hasCode(error, 'FENCED') && (await this.#recoverFromTimeout())) {
+        if (commit) throw new TracedKafkaError('TRANSACTION_ABORTED', 'The broker timed the transaction out.')
+        return
+      }
       if (!hasCode(error, 'TRANSACTION_ABORTED')) throw error
       // The coordinator has no such transaction, which is all that an abort wants.
       this.#due = commit ? 'abort' : undefined
@@ -135,6 +149,18 @@ export class Session implements Identity {
       if (signal.aborted) this.tainted = true
       throw error
     }
+  }
+
+  /** The broker has the last word: it refuses the new epoch, with `FENCED`, if there is a successor after all. */
+  async #recoverFromTimeout(): Promise<boolean> {
+    // A successor that is still starting leaves the same traces as a timeout, and must not be raced for the id.
+    if (performance.now() - this.#begunAt < this.#settings.transactionTimeoutMs) return false
+    const look = () => looksTimedOut(this.#coordinator, this.transactionalId, this.#id)
+    if (!(await this.#patiently('look up', look))) return false
+    await this.#newEpoch()
+    this.timedOut = true
+    this.inDoubt = false
+    return true
   }
 
   async #addPartitions({ signal, added, wanted }: Open): Promise<void> {

@@ -60,10 +60,9 @@ export class Transactor {
     let outcome: Outcome = 'aborted'
     let committing = false
     try {
-      // Our clock starts before the broker's, whose own abort would leave us fenced.
-      const result = await withinMs(settings.transactionTimeoutMs, this.#timedOut, (signal) =>
-        this.#fill(scope, fn, signal),
-      )
+      // We abort a little before the broker would, since not every broker lets us carry on after its own abort.
+      const limitMs = settings.transactionTimeoutMs - Math.min(settings.transactionTimeoutMs / 10, 1000)
+      const result = await withinMs(limitMs, this.#timedOut, (signal) => this.#fill(scope, fn, signal))
       committing = true
       await session.end(true)
       outcome = 'committed'
@@ -77,6 +76,7 @@ export class Transactor {
       }
       if (committing) this.#noteFencing(error)
       await this.#abort(scope)
+      if (session.timedOut && hasCode(error, 'FENCED', 'TRANSACTION_ABORTED')) throw this.#timedOut()
       throw this.#fenced ?? asRetriable(error)
     } finally {
       for (const enlistment of scope.enlistments) enlistment.settle(outcome)
@@ -136,7 +136,7 @@ export class Transactor {
     const reason = cause
       ? `The last error: ${messageOf(cause)}`
       : 'Do less in it or raise the limit, and never await another transaction of this producer inside it.'
-    const problem = `The transaction was aborted after "transactionTimeoutMs" (${this.#parts.settings.transactionTimeoutMs}).`
+    const problem = `The transaction was aborted as it reached "transactionTimeoutMs" (${this.#parts.settings.transactionTimeoutMs}).`
     return new TracedKafkaError('TRANSACTION_ABORTED', `${problem} ${reason}`, { cause, retriable: true })
   }
 }
