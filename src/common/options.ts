@@ -121,3 +121,8 @@ function describe(value: unknown, secret = false): string {
   if (secret || typeof value === 'function' || typeof value === 'symbol') return `a ${typeof value}`
   return typeof value === 'string' ? quote(value) : String(value)
 }
+
+/** The part of `options` that `rules` are for. */
+export function pick<Part extends object>(options: Part, rules: Rules<Part>): Part {
+  return Object.fromEntries(Object.entries(options).filter(([name]) => Object.hasOwn(rules, name))) as Part
+}

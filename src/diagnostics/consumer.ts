@@ -18,6 +18,8 @@ export type ConsumerEvent =
   /** One caller's wait for its commit ended. Calls share requests, and a request may be retried. */
   | { type: 'commitCall'; waitMs: number; error?: TracedKafkaError }
   | { type: 'partitions'; change: 'assigned' | 'revoked' | 'lost'; partitions: TopicPartition[] }
+  /** A rebalance began to finish and commit started work, or to wait for the group. */
+  | { type: 'rebalanceStep'; step: 'drain' | 'join'; reason: string }
   /** A rebalance ended. `drainMs` of its duration went on finishing and committing started work. */
   | {
       type: 'rebalance'

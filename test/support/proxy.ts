@@ -37,6 +37,18 @@ function loopbackPort(host: string, port: number): number {
   throw new Error(`The proxy reaches only ${HOST}, not ${host}.`)
 }
 
+/** A KafkaJS socket factory that connects through the proxy with this `routerPort`. */
+export function socketFactoryFor(routerPort: number) {
+  return (to: { host: string; port: number; ssl?: unknown; onConnect: () => void }) => {
+    if (to.ssl) throw new Error('The proxy cannot read TLS.')
+    const route = Buffer.alloc(2)
+    route.writeUInt16BE(loopbackPort(to.host, to.port))
+    const socket = connect({ host: HOST, port: routerPort, noDelay: true }, to.onConnect)
+    socket.write(route)
+    return socket
+  }
+}
+
 /** Calls `onFrame` with each length-prefixed frame, prefix included. */
 function readFrames(socket: Socket, onFrame: (frame: Buffer) => void) {
   let chunks: Buffer[] = []
@@ -163,14 +175,9 @@ export async function startProxy({ target }: { target?: string } = {}) {
     /** Leads to `target`. */
     port,
     /** For a KafkaJS config: sends each connection through the proxy, whatever address the broker advertises. */
-    socketFactory(to: { host: string; port: number; ssl?: unknown; onConnect: () => void }) {
-      if (to.ssl) throw new Error('The proxy cannot read TLS.')
-      const route = Buffer.alloc(2)
-      route.writeUInt16BE(loopbackPort(to.host, to.port))
-      const socket = connect({ host: HOST, port: routerPort, noDelay: true }, to.onConnect)
-      socket.write(route)
-      return socket
-    },
+    socketFactory: socketFactoryFor(routerPort),
+    /** For `socketFactoryFor`, in another process. */
+    routerPort,
     /** Arms a fault. The result's `hits` counts the requests that it has caught. */
     inject(fault: Fault): { readonly hits: number } {
       if (fault.api && !(fault.api in API)) throw new Error(`The proxy knows no API named ${fault.api}.`)

@@ -51,6 +51,10 @@ export class Batch implements RecordBase {
     return (this.#attributes & Attribute.transactional) !== 0
   }
 
+  get isCompressed(): boolean {
+    return (this.#attributes & Attribute.compression) !== 0
+  }
+
   get isControl(): boolean {
     return (this.#attributes & Attribute.control) !== 0
   }
@@ -67,6 +71,8 @@ export class Batch implements RecordBase {
 
 /** Decodes a batch one record at a time, so that a batch of very many never exists as objects all at once. */
 export class BatchCursor {
+  /** The memory that it takes beside the batch's own bytes. */
+  readonly inflatedBytes: number
   readonly #batch: Batch
   readonly #reader: Reader
   #left: number
@@ -75,6 +81,7 @@ export class BatchCursor {
   constructor(batch: Batch, records: Buffer) {
     this.#batch = batch
     this.#reader = new Reader(records)
+    this.inflatedBytes = batch.isCompressed ? records.length : 0
     this.#left = batch.count
     this.#lastOffset = batch.baseOffset - 1
     this.#checkEnd()

@@ -16,6 +16,8 @@ export class RawRecord {
   readonly offset: number
   readonly timestamp: number
   readonly leaderEpoch: number
+  /** The timestamp is the broker's, and not the producer's. */
+  readonly hasAppendTime: boolean
   readonly headers: RecordHeaders
   readonly #buffer: Buffer
   readonly #keyStart: number
@@ -31,6 +33,7 @@ export class RawRecord {
     this.timestamp = base.appendTime ?? base.baseTimestamp + timestampDelta
     this.offset = base.baseOffset + reader.varint()
     this.leaderEpoch = base.leaderEpoch
+    this.hasAppendTime = base.appendTime !== undefined
     this.#buffer = reader.buffer
     this.#keyLength = reader.varint()
     this.#keyStart = skipNullable(reader, this.#keyLength)
@@ -51,6 +54,11 @@ export class RawRecord {
 
   get valueBytes(): Buffer | null {
     return this.#valueLength < 0 ? null : this.#buffer.subarray(this.#valueStart, this.#valueStart + this.#valueLength)
+  }
+
+  /** Of its key and value. */
+  get size(): number {
+    return Math.max(this.#keyLength, 0) + Math.max(this.#valueLength, 0)
   }
 
   get isTombstone(): boolean {

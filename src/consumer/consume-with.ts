@@ -1,0 +1,28 @@
+import { checkOptions, pick } from '../common/options.ts'
+import { createConsumer } from './consumer.ts'
+import { type HandlerOptions, handlerRules } from './handlers/options.ts'
+import { type ConsumerOptions, consumerHints, consumerRules } from './options.ts'
+import { type SubscribeOptions, subscribeRules } from './subscribe-options.ts'
+import type { ConsumerRecord } from './types.ts'
+
+export interface ConsumeWithOptions<K = string, V = string | null>
+  extends ConsumerOptions,
+    SubscribeOptions<K, V>,
+    HandlerOptions {
+  groupId: string
+}
+
+/** Creates a consumer, subscribes, runs `tracedConsumeChunk` and closes. It ends through `stopOn`, `signal` or a failure. */
+export async function consumeWith<K = string, V = string | null>(
+  options: ConsumeWithOptions<K, V>,
+  handler: (record: ConsumerRecord<K, V>) => unknown,
+): Promise<void> {
+  checkOptions('consumeWith', options, { ...consumerRules, ...subscribeRules, ...handlerRules }, consumerHints)
+  const consumer = createConsumer(pick<ConsumerOptions>(options, consumerRules))
+  try {
+    const subscription = consumer.subscribe(pick<SubscribeOptions<K, V>>(options, subscribeRules))
+    await subscription.tracedConsumeChunk(handler, pick<HandlerOptions>(options, handlerRules))
+  } finally {
+    await consumer[Symbol.asyncDispose]()
+  }
+}

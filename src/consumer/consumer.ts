@@ -1,0 +1,85 @@
+import { noop } from '../common/async.ts'
+import { TracedKafkaError } from '../common/errors.ts'
+import { openConsumers } from '../common/health.ts'
+import { checkOptions, is } from '../common/options.ts'
+import { LOG_END, LOG_START } from '../kafka/apis/log.ts'
+import { ConsumerCore } from './core.ts'
+import { type ConsumerOptions, consumerHints, isGroupId } from './options.ts'
+import { Queries } from './queries.ts'
+import { onStopTrigger } from './stop-triggers.ts'
+import { checkAssign, checkSubscribe, isSeekTarget, isTime, selectorRules, toSelectors } from './subscribe-options.ts'
+import { OpenSubscription } from './subscription.ts'
+import type { Consumer } from './types.ts'
+import { ClosePromise } from './user-code.ts'
+
+/** Checks the options and does nothing else: connections open on first use. */
+export function createConsumer(options: ConsumerOptions): Consumer {
+  const core = new ConsumerCore('createConsumer', options)
+  const { runloop, env } = core.services
+  const queries = new Queries(env)
+  // A signal can come before the program has subscribed. That subscription is then empty, and no error.
+  let closedByCall = false
+  const checkOpen = () => {
+    if (closedByCall) throw new TracedKafkaError('CLOSED', 'The consumer is closed. Create another.')
+  }
+  const close = (repeatError: boolean) => {
+    const closed = core.close(repeatError).finally(() => {
+      stopListening()
+      openConsumers.delete(consumer)
+    })
+    return ClosePromise.of(closed, (code) => code.consumer === runloop)
+  }
+  const closeOnTrigger = () => void close(false).catch(noop)
+  const stopListening = onStopTrigger(options.stopOn ?? [], options.signal, closeOnTrigger)
+
+  const consumer: Consumer = {
+    subscribe(subscription) {
+      checkSubscribe(subscription, consumerHints)
+      checkOpen()
+      const topics = subscription.topics instanceof RegExp ? subscription.topics : [...subscription.topics]
+      return new OpenSubscription(
+        core.open((lifecycle) => runloop.subscribe(lifecycle, topics, lifecycle.signal)),
+        subscription,
+      )
+    },
+    assign(assignment) {
+      checkAssign(assignment, consumerHints)
+      checkOpen()
+      const choices = assignment.partitions.map((choice) => ({ ...choice }))
+      return new OpenSubscription(
+        core.open((lifecycle) => runloop.assign(lifecycle, choices, lifecycle.signal)),
+        assignment,
+      )
+    },
+    async seek(target) {
+      checkOptions('seek', target, { ...selectorRules, offset: is.required(isSeekTarget) })
+      await runloop.seek(target, target.offset)
+    },
+    pause: (partitions) => runloop.setPaused(true, partitions && toSelectors('pause', partitions)),
+    resume: (partitions) => runloop.setPaused(false, partitions && toSelectors('resume', partitions)),
+    partitionsOf: async (topic) => queries.partitions(toSelectors('partitionsOf', [topic])),
+    beginningOffsets: async (partitions) => queries.offsetsAt(toSelectors('beginningOffsets', partitions), LOG_START),
+    endOffsets: async (partitions) => queries.offsetsAt(toSelectors('endOffsets', partitions), LOG_END),
+    async offsetsForTime(partitions, time) {
+      checkOptions('offsetsForTime', { time }, { time: is.required(isTime) })
+      return queries.offsetsAt(toSelectors('offsetsForTime', partitions), time.getTime())
+    },
+    async committedOffsets(partitions, groupId) {
+      checkOptions('committedOffsets', { groupId }, { groupId: isGroupId })
+      return queries.committed(toSelectors('committedOffsets', partitions), groupId)
+    },
+    health: () => core.health(),
+    stop: () => core.stop(),
+    close() {
+      closedByCall = true
+      return close(true)
+    },
+    [Symbol.asyncDispose]() {
+      closedByCall = true
+      return close(false)
+    },
+  }
+  openConsumers.add(consumer)
+  if (options.signal?.aborted) closeOnTrigger()
+  return consumer
+}

@@ -1,0 +1,127 @@
+import type { Context } from '@opentelemetry/api'
+import { backoffMs, type MaybePromise } from '../../common/async.ts'
+import { errorType, hasCode, isRetriable, messageOf } from '../../common/errors.ts'
+import type { Forwarded, Producer, ProducerRecord } from '../../producer/types.ts'
+import type { Traced } from '../../tracing/span.ts'
+import type { Delivery } from '../delivery/delivery.ts'
+import type { Feed } from '../delivery/feed.ts'
+import type { ConsumerRecord } from '../types.ts'
+import { Job, type Step } from './job.ts'
+import type { Policy } from './options.ts'
+
+export interface Transform<K, V, K2, V2> {
+  readonly producer: Producer<K2, V2>
+  toRecords(record: ConsumerRecord<K, V>): MaybePromise<Forwarded<K2, V2>>
+}
+
+interface Transformed<K, V, K2, V2> {
+  readonly record: ConsumerRecord<K, V>
+  readonly span: Traced
+  readonly outputs: readonly ProducerRecord<K2, V2>[]
+}
+
+/** A slow chunk is committed in parts, so that its output does not wait for its last record. */
+const MAX_TRANSFORM_MS = 1000
+
+/**
+ * A chunk through `exactlyOnce`. Records are transformed before the transaction opens: partitions then work side by
+ * side, and only the short transactions take turns.
+ */
+export class TransactionJob<K, V, K2, V2> extends Job<K, V> {
+  head: Delivery
+  protected override readonly measured = false
+  readonly #transform: Transform<K, V, K2, V2>
+  #left: Delivery[]
+  #failures = 0
+
+  constructor(feed: Feed<K, V>, policy: Policy, chunk: Delivery[], transform: Transform<K, V, K2, V2>) {
+    super(feed, policy)
+    this.head = chunk[0] as Delivery
+    this.#left = chunk
+    this.#transform = transform
+    for (const delivery of chunk) delivery.attempt = this
+  }
+
+  protected async call(): Promise<void> {
+    const { partition, services } = this.feed
+    const done: Transformed<K, V, K2, V2>[] = []
+    let failure: { error: unknown } | undefined
+    for (const delivery of this.#left) {
+      const late = performance.now() - this.startedAt > MAX_TRANSFORM_MS
+      if (done.length > 0 && (late || partition.draining || partition.paused || delivery.ownership.aborted)) break
+      if (!services.pacer.allows(performance.now())) await services.pacer.turn()
+      this.head = delivery
+      try {
+        done.push(await this.#transformOne(delivery))
+      } catch (error) {
+        failure = { error }
+        break
+      }
+    }
+    // What came before a failure is still committed.
+    if (done.length > 0 && !this.stall) await this.#commit(done)
+    if (failure && !this.#failures) throw failure.error
+  }
+
+  async #transformOne(delivery: Delivery): Promise<Transformed<K, V, K2, V2>> {
+    const { feed } = this
+    const span = feed.spans.process(delivery.raw, delivery.fetchedAt, 1)
+    const startedAt = performance.now()
+    const transform = async (context: Context) => {
+      const record = await feed.read(delivery, context)
+      return {
+        record,
+        span,
+        outputs: [(await this.#transform.toRecords(record)) ?? []].flat() as ProducerRecord<K2, V2>[],
+      }
+    }
+    this.span = span
+    try {
+      const transformed = await span.run(transform, span.context)
+      feed.meter.processed(performance.now() - startedAt, undefined, span.sampled)
+      span.end()
+      return transformed
+    } catch (error) {
+      feed.meter.processed(performance.now() - startedAt, errorType(error), span.sampled)
+      span.fail(error)
+      throw error
+    }
+  }
+
+  async #commit(done: Transformed<K, V, K2, V2>[]): Promise<void> {
+    const { partition, services } = this.feed
+    try {
+      await this.#transform.producer.transaction((tx) => {
+        // First, so that nothing is sent for a partition that was lost while the transaction waited its turn.
+        tx.markConsumed((done.at(-1) as (typeof done)[number]).record)
+        for (const { span, outputs } of done)
+          for (const output of outputs) span.run((record) => void tx.produce(record), output)
+      })
+      this.#failures = 0
+      this.#left = this.#left.slice(done.length)
+    } catch (error) {
+      this.#failures++
+      if (!isRetriable(error) && !hasCode(error, 'PARTITION_NOT_OWNED')) partition.subscriber.fail(error)
+      else if (!this.head.ownership.aborted) {
+        services.env.logger.warn(
+          { ...this.head.where, error: messageOf(error) },
+          'A transaction failed, and its records will be handled again',
+        )
+      }
+    }
+    // The chunk is still in hand, so it is simply run again: there is nothing to rewind.
+    this.aborted = false
+  }
+
+  protected succeeded(): Step {
+    this.head = this.#left[0] ?? this.head
+    if (this.#failures > 0) return backoffMs(this.#failures)
+    this.restartAttempts()
+    return this.#left.length === 0 ? 'done' : 0
+  }
+
+  /** The policy is always to stop. */
+  protected passedOver(): Step {
+    return 'abandoned'
+  }
+}

@@ -1,0 +1,83 @@
+import { messageOf, TracedKafkaError } from '../../common/errors.ts'
+import type { Env } from './env.ts'
+import type { Ownership } from './ownership.ts'
+
+interface Call {
+  readonly offsets: Map<Ownership, number>
+  failures: number
+  lastError?: unknown
+  finish(error?: TracedKafkaError): void
+}
+
+/** The callers that wait for their offsets to be stored. */
+export class CommitCalls {
+  readonly #env: Env
+  readonly #calls = new Set<Call>()
+
+  constructor(env: Env) {
+    this.#env = env
+  }
+
+  get size(): number {
+    return this.#calls.size
+  }
+
+  wait(offsets: Map<Ownership, number>): Promise<void> {
+    const { commitTimeoutMs } = this.#env.settings
+    const startedAt = performance.now()
+    return new Promise((resolve, reject) => {
+      const call: Call = {
+        offsets,
+        failures: 0,
+        finish: (error) => {
+          clearTimeout(timer)
+          this.#calls.delete(call)
+          this.#env.emit({ type: 'commitCall', waitMs: performance.now() - startedAt, error })
+          if (error) reject(error)
+          else resolve()
+        },
+      }
+      const timer = setTimeout(
+        () => call.finish(gaveUp(call, `within "commitTimeoutMs" (${commitTimeoutMs} ms)`)),
+        commitTimeoutMs,
+      )
+      this.#calls.add(call)
+    })
+  }
+
+  /** Finishes the calls whose offsets are stored, or never will be. */
+  settle(): void {
+    for (const call of this.#calls) {
+      for (const [ownership, offset] of call.offsets) {
+        if ((ownership.committed ?? -1) >= offset || ownership.partition.transactional) call.offsets.delete(ownership)
+      }
+      const refused = [...call.offsets.keys()].find(({ ended }) => ended)?.ended
+      if (refused || call.offsets.size === 0) call.finish(refused)
+    }
+  }
+
+  /** Counts one failed request. Returns the ownerships whose error a caller was given. */
+  fail(errors: Map<Ownership, TracedKafkaError>): Set<Ownership> {
+    const { maxAttempts } = this.#env.settings.commitRetry
+    const told = new Set<Ownership>()
+    for (const call of this.#calls) {
+      const own = [...call.offsets.keys()].flatMap((ownership) => errors.get(ownership) ?? [])
+      if (own.length === 0) continue
+      call.lastError = own[0]
+      const fatal = own.find((error) => !error.retriable)
+      if (!fatal && ++call.failures < maxAttempts) continue
+      for (const ownership of call.offsets.keys()) told.add(ownership)
+      call.finish(fatal ?? gaveUp(call, `in "commitRetry.maxAttempts" (${maxAttempts}) tries`))
+    }
+    return told
+  }
+}
+
+function gaveUp({ offsets, lastError }: Call, limit: string): TracedKafkaError {
+  const names = [...offsets.keys()].slice(0, 10).map(({ partition }) => partition.name)
+  const reason = lastError ? messageOf(lastError) : 'The broker did not answer.'
+  return new TracedKafkaError('COMMIT_FAILED', `Could not commit ${names.join(', ')} ${limit}. ${reason}`, {
+    cause: lastError,
+    retriable: true,
+  })
+}

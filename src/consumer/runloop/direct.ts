@@ -1,0 +1,70 @@
+import { noop } from '../../common/async.ts'
+import { checkDisjoint, expand, type PartitionChoice } from './choices.ts'
+import type { Env } from './env.ts'
+import type { Holdings } from './holdings.ts'
+import type { Subscriber } from './owned-partition.ts'
+
+/** The subscriptions made with `assign`, which own what they ask for without a group. */
+export class DirectAssignments {
+  readonly #env: Env
+  readonly #holdings: Holdings
+  readonly #entries = new Map<
+    Subscriber,
+    { choices: readonly PartitionChoice[]; granted: boolean; gone: PromiseWithResolvers<void> }
+  >()
+
+  constructor(env: Env, holdings: Holdings) {
+    this.#env = env
+    this.#holdings = holdings
+  }
+
+  get size(): number {
+    return this.#entries.size
+  }
+
+  get pending(): boolean {
+    return [...this.#entries.values()].some(({ granted }) => !granted)
+  }
+
+  /** Returns what `grant` has to wait for: subscriptions that are closing may still hold the partitions. */
+  add(subscriber: Subscriber, choices: readonly PartitionChoice[]): Promise<unknown> {
+    const entries = [...this.#entries]
+    checkDisjoint(
+      choices,
+      entries.flatMap(([{ closing }, entry]) => (closing ? [] : entry.choices)),
+    )
+    this.#entries.set(subscriber, { choices, granted: false, gone: Promise.withResolvers() })
+    const shared = entries.filter(
+      ([{ closing }, entry]) => closing && entry.choices.some((a) => choices.some((b) => a.topic === b.topic)),
+    )
+    return Promise.all(shared.map(([, { gone }]) => gone.promise))
+  }
+
+  grant(subscriber: Subscriber): void {
+    const entry = this.#entries.get(subscriber)
+    if (!entry || subscriber.closing) return
+    const grants = expand(this.#env.cluster, entry.choices)
+    entry.granted = true
+    this.#holdings.add(subscriber, grants)
+  }
+
+  delete(subscriber: Subscriber): void {
+    this.#entries.get(subscriber)?.gone.resolve()
+    this.#entries.delete(subscriber)
+  }
+
+  /** Whoever asked for a whole topic also gets the partitions that are added to it, from their start. */
+  async checkTopics(): Promise<void> {
+    const wholeTopics = (choices: readonly PartitionChoice[]) =>
+      choices.filter(({ partition }) => partition === undefined)
+    const topics = [...this.#entries.values()].flatMap(({ choices }) => choices.map(({ topic }) => topic))
+    if (topics.length === 0) return
+    await this.#env.cluster.refresh(topics).catch(noop)
+    for (const [subscriber, { choices, granted }] of this.#entries) {
+      if (!granted || subscriber.closing) continue
+      const fromStart = wholeTopics(choices).map(({ topic }) => ({ topic, offset: 'beginning' as const }))
+      const added = expand(this.#env.cluster, fromStart).filter((grant) => !this.#holdings.get(grant))
+      if (added.length > 0) this.#holdings.add(subscriber, added)
+    }
+  }
+}

@@ -1,0 +1,87 @@
+import type { Leader } from '../../../kafka/metadata.ts'
+import type { BufferBudget } from '../buffer-budget.ts'
+import type { Env } from '../env.ts'
+import type { OwnedPartition } from '../owned-partition.ts'
+import type { Ownership } from '../ownership.ts'
+import type { Position } from '../progress.ts'
+
+export interface Ask {
+  readonly ownership: Ownership
+  readonly from: Position
+  readonly leader: Leader
+}
+
+export interface BrokerPlan {
+  readonly asks: Ask[]
+  /** When a partition of this broker that is not asked for was last active. */
+  leftOutAt: number
+}
+
+export interface FetchPlan {
+  readonly brokers: Map<number, BrokerPlan>
+  readonly leaderless: OwnedPartition[]
+  /** When to plan again, even if nothing happens. */
+  againAt: number
+}
+
+/** A queue keeps its space at least this long, which bounds how much is fetched twice. */
+const TURN_MS = 1000
+
+/** Decides which partitions to ask of which broker. */
+export function planFetches(partitions: readonly OwnedPartition[], env: Env, budget: BufferBudget): FetchPlan {
+  const now = performance.now()
+  const plan: FetchPlan = { brokers: new Map(), leaderless: [], againAt: Infinity }
+  const limits = { settings: env.settings, budget }
+  if (budget.free <= 0 && partitions.some(isStarved)) {
+    evict(partitions, budget, now)
+    plan.againAt = now + TURN_MS / 4
+  }
+  for (const partition of partitions) {
+    const { ownership, fetch } = partition
+    if (partition.draining || !partition.reader || ownership.failure) continue
+    const from = ownership.next
+    if (from && from.offset >= partition.limit) continue
+    const leader = env.cluster.metadata.leader(partition)
+    if (!leader) {
+      plan.leaderless.push(partition)
+      continue
+    }
+    const broker = plan.brokers.get(leader.nodeId) ?? { asks: [], leftOutAt: -Infinity }
+    plan.brokers.set(leader.nodeId, broker)
+    fetch.full = budget.free <= 0 || fetch.evicted || !fetch.hasRoom(ownership.queue, limits)
+    // A paused partition is fetched once, to learn how old its first unhandled record is.
+    const wanted = !partition.paused || (ownership.oldestTimestamp === undefined && (partition.lag ?? 0) > 0)
+    if (from && wanted && !fetch.full && !ownership.resetting && now >= fetch.notBefore) {
+      broker.asks.push({ ownership, from, leader })
+    } else broker.leftOutAt = Math.max(broker.leftOutAt, fetch.activeAt)
+    if (now < fetch.notBefore) plan.againAt = Math.min(plan.againAt, fetch.notBefore)
+  }
+  // A broker fills its response in the order of the request.
+  for (const { asks } of plan.brokers.values()) {
+    asks.sort(({ ownership: a }, { ownership: b }) => compare(a.partition.fetch.filledAt, b.partition.fetch.filledAt))
+  }
+  return plan
+}
+
+const compare = (a: number, b: number) => Number(a > b) - Number(a < b)
+
+/** Its reader waits, and the log may have more. */
+export function isStarved(partition: OwnedPartition): boolean {
+  return partition.fetch.starving && !partition.paused && !partition.draining && hasUnfetched(partition)
+}
+
+function hasUnfetched({ ownership: { next }, fetch: { end = Infinity }, limit }: OwnedPartition): boolean {
+  return next !== undefined && next.offset < Math.min(end, limit)
+}
+
+/** Blocked partitions must not hold the whole buffer, so the queues that were filled longest ago give way. */
+function evict(partitions: readonly OwnedPartition[], budget: BufferBudget, now: number): void {
+  const candidates = partitions.filter(
+    ({ ownership, fetch }) => !ownership.queue.isEmpty && now - fetch.filledAt >= TURN_MS,
+  )
+  for (const partition of candidates.sort((a, b) => a.fetch.filledAt - b.fetch.filledAt)) {
+    if (budget.free >= budget.limit / 2) return
+    partition.ownership.dropQueue()
+    partition.fetch.evicted = true
+  }
+}

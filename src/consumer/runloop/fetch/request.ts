@@ -1,0 +1,60 @@
+import type { RequestOf, ResponseOf } from '../../../kafka/apis/api.ts'
+import type { Fetch } from '../../../kafka/apis/log.ts'
+import type { BufferBudget } from '../buffer-budget.ts'
+import { isolationLevel, type Settings } from '../env.ts'
+import type { Ask } from './plan.ts'
+
+export type PartitionAnswer = ResponseOf<typeof Fetch>['topics'][number]['partitions'][number]
+
+/** Larger responses save little, and each exists twice in memory while it is read. */
+const RESPONSE_BYTES = 8 * 2 ** 20
+
+export function fetchRequest(
+  asks: readonly Ask[],
+  maxWaitMs: number,
+  settings: Settings,
+  budget: BufferBudget,
+): RequestOf<typeof Fetch> {
+  const topics: RequestOf<typeof Fetch>['topics'] = []
+  for (const {
+    ownership: { partition },
+    from,
+    leader,
+  } of asks) {
+    // A topic may be listed more than once, which keeps the order of the partitions.
+    if (topics.at(-1)?.topicId !== leader.topicId) topics.push({ topicId: leader.topicId, partitions: [] })
+    topics.at(-1)?.partitions.push({
+      partition: partition.partition,
+      currentLeaderEpoch: leader.leaderEpoch,
+      offset: from.offset,
+      lastFetchedEpoch: from.leaderEpoch,
+      logStartOffset: -1,
+      maxBytes: partition.fetch.bytesToAsk({ settings, budget }),
+    })
+  }
+  return {
+    replicaId: -1,
+    maxWaitMs,
+    minBytes: settings.fetchMinBytes,
+    maxBytes: Math.min(budget.free, Math.max(RESPONSE_BYTES, settings.maxPartitionFetchBytes, settings.fetchMinBytes)),
+    isolationLevel: isolationLevel(settings),
+    sessionId: 0,
+    sessionEpoch: -1,
+    topics,
+    forgottenTopics: [],
+    rackId: '',
+  }
+}
+
+/** Pairs each answer with what was asked, in the order of the response. */
+export function matchAnswers(asks: readonly Ask[], response: ResponseOf<typeof Fetch>): [Ask, PartitionAnswer][] {
+  const asked = new Map(asks.map((ask) => [ask.leader.topicId + ask.ownership.partition.partition, ask]))
+  const pairs: [Ask, PartitionAnswer][] = []
+  for (const { topicId, partitions } of response.topics) {
+    for (const answer of partitions) {
+      const ask = asked.get(topicId + answer.partition)
+      if (ask) pairs.push([ask, answer])
+    }
+  }
+  return pairs
+}

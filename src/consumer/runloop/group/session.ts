@@ -1,0 +1,164 @@
+import { backoffMs, Notifier, noop, settlesWithin, sleep } from '../../../common/async.ts'
+import type { GroupMember } from '../../../common/enlistment.ts'
+import { isRetriable } from '../../../common/errors.ts'
+import { quote } from '../../../common/text.ts'
+import { Heartbeat, LeaveGroup } from '../../../kafka/apis/group.ts'
+import { Coordinator } from '../../../kafka/coordinator.ts'
+import { brokerError, Code, codeName, isRetriableCode } from '../../../kafka/error-codes.ts'
+import { retrying } from '../../../kafka/retry.ts'
+import type { Committing } from '../committer.ts'
+import type { Env } from '../env.ts'
+
+export interface SessionListener {
+  rejoin(reason: string): void
+  /** The partitions may have another owner already. */
+  lost(): void
+  fail(error: unknown): void
+}
+
+/** A member that cannot say goodbye in this time is left to its session timeout. */
+export const LEAVE_MS = 2000
+
+/** Who this consumer is in its group, and the heartbeats that keep it so. */
+export class Session implements Committing {
+  readonly coordinator: Coordinator
+  /** Replaced, never changed, so that an answer can be matched with the identity that asked. */
+  member: GroupMember
+  readonly #env: Env
+  readonly #listener: SessionListener
+  readonly #joinEnded = new Notifier()
+  #joining = false
+  #heartbeats: AbortController | undefined
+  #lease: NodeJS.Timeout | undefined
+
+  constructor(env: Env, groupId: string, listener: SessionListener) {
+    this.#env = env
+    this.#listener = listener
+    this.coordinator = new Coordinator(env.cluster, 'group', groupId)
+    this.member = { groupId, generation: -1, memberId: '', instanceId: null }
+  }
+
+  identify(identity: Partial<GroupMember>): void {
+    this.member = { ...this.member, ...identity }
+  }
+
+  /** While `join` runs, the generation is expected to be out of date. Heartbeats start once it succeeds. */
+  async joining<T>(join: () => Promise<T>): Promise<T> {
+    this.#joining = true
+    try {
+      const joined = await join()
+      this.#renew(performance.now())
+      this.#heartbeats?.abort()
+      this.#heartbeats = new AbortController()
+      void this.#beat(this.#heartbeats.signal)
+      return joined
+    } finally {
+      this.#joining = false
+      this.identify({})
+      this.#joinEnded.notify()
+    }
+  }
+
+  /** Waits while a join is under way, unless `signal` has aborted. */
+  async stableMember(signal: AbortSignal): Promise<GroupMember> {
+    while (this.#joining && !signal.aborted) await this.#joinEnded.wait(100)
+    return this.member
+  }
+
+  refused(code: number, member: GroupMember): boolean {
+    if (member.memberId === '') return false
+    const current = member === this.member && !this.#joining
+    switch (code) {
+      case Code.REBALANCE_IN_PROGRESS:
+        if (current) this.#listener.rejoin('the group is rebalancing')
+        return true
+      case Code.ILLEGAL_GENERATION:
+      case Code.UNKNOWN_MEMBER_ID:
+        if (current) this.fenced(code)
+        return true
+      case Code.FENCED_INSTANCE_ID:
+        if (member.memberId === this.member.memberId) {
+          this.#listener.fail(brokerError(code, `stay in group ${quote(member.groupId)}`))
+          this.fenced(code)
+        }
+        return true
+      default:
+        return false
+    }
+  }
+
+  /** The coordinator has moved on without this member. */
+  fenced(code: number): void {
+    this.identify({ generation: -1, ...(code !== Code.ILLEGAL_GENERATION && { memberId: '' }) })
+    this.#lose(`the coordinator answered ${codeName(code)}`)
+  }
+
+  /** A static member stays, so that its next process takes its place without a rebalance. */
+  async leave(): Promise<void> {
+    const { groupId, memberId, instanceId } = this.member
+    this.#stop()
+    this.identify({ generation: -1, memberId: '', instanceId: null })
+    if (memberId === '' || instanceId !== null) return
+    const giveUp = new AbortController()
+    const send = async () => {
+      const { errorCode } = await this.coordinator.send(LeaveGroup, { groupId, members: [{ memberId, instanceId }] })
+      if (isRetriableCode(errorCode)) throw brokerError(errorCode, 'leave the group')
+    }
+    await settlesWithin(retrying(send, { signal: giveUp.signal }).catch(noop), LEAVE_MS)
+    giveUp.abort()
+  }
+
+  async #beat(signal: AbortSignal): Promise<void> {
+    const {
+      settings: { heartbeatIntervalMs, sessionTimeoutMs },
+      connectivity,
+    } = this.#env
+    // Short enough to try another connection, or another coordinator, before the session ends.
+    const timeoutMs = Math.max(heartbeatIntervalMs, sessionTimeoutMs / 3)
+    for (let failures = 0; ; ) {
+      await sleep(failures === 0 ? heartbeatIntervalMs : Math.min(backoffMs(failures), heartbeatIntervalMs), signal)
+      if (signal.aborted) return
+      const { member } = this
+      const sentAt = performance.now()
+      try {
+        const { errorCode } = await this.coordinator.send(Heartbeat, member, { timeoutMs })
+        if (signal.aborted) return
+        if (errorCode === Code.NONE || errorCode === Code.REBALANCE_IN_PROGRESS) this.#renew(sentAt)
+        if (errorCode !== Code.NONE && !this.refused(errorCode, member))
+          throw brokerError(errorCode, `stay in group ${quote(member.groupId)}`)
+        failures = 0
+        connectivity.clear('heartbeat')
+      } catch (error) {
+        if (signal.aborted) return
+        failures++
+        if (isRetriable(error)) connectivity.failed('heartbeat', error)
+        else this.#listener.fail(error)
+      }
+    }
+  }
+
+  /**
+   * The coordinator's clock for the session starts no earlier than the heartbeat was sent. So when this timer fires,
+   * the partitions are given up before anyone else can have them, even if the coordinator is out of reach.
+   */
+  #renew(sentAt: number): void {
+    clearTimeout(this.#lease)
+    const leftMs = sentAt + this.#env.settings.sessionTimeoutMs - performance.now()
+    this.#lease = setTimeout(
+      () => this.#lose('no heartbeat was answered within "sessionTimeoutMs"'),
+      Math.max(0, leftMs),
+    )
+  }
+
+  #lose(reason: string): void {
+    this.#stop()
+    this.#listener.lost()
+    if (!this.#joining) this.#listener.rejoin(reason)
+  }
+
+  #stop(): void {
+    clearTimeout(this.#lease)
+    this.#heartbeats?.abort()
+    this.#env.connectivity.clear('heartbeat')
+  }
+}

@@ -1,0 +1,26 @@
+import type { PartitionStats } from '../../diagnostics/consumer.ts'
+import { isStarved } from './fetch/plan.ts'
+import type { OwnedPartition } from './owned-partition.ts'
+
+export function statsOf(owned: OwnedPartition): PartitionStats {
+  const { topic, partition, ownership, fetch, lag } = owned
+  return {
+    topic,
+    partition,
+    position: ownership.position?.offset,
+    committed: owned.committed,
+    lag,
+    lagSeconds: lag === 0 ? 0 : ageOf(ownership.oldestTimestamp),
+    queuedRecords: ownership.queue.records,
+    queuedBytes: ownership.queue.bytes,
+    paused: owned.paused,
+    full: fetch.full && !owned.draining,
+    starved: fetch.end !== undefined && isStarved(owned),
+    stalled: owned.reader?.stalled ?? false,
+  }
+}
+
+/** A timestamp is from the producer's clock, and is -1 where there is none. */
+function ageOf(timestamp: number | undefined): number | undefined {
+  return timestamp === undefined || timestamp < 0 ? undefined : Math.max(0, Date.now() - timestamp) / 1000
+}

@@ -1,0 +1,92 @@
+import { noop } from '../../common/async.ts'
+import { hasCode, isRetriable } from '../../common/errors.ts'
+import { checkOptions, is, type Rules } from '../../common/options.ts'
+import { checkCommits, commitOwnerships } from '../delivery/commits.ts'
+import type { Delivery } from '../delivery/delivery.ts'
+import { ConsumedRecord } from '../delivery/record.ts'
+import type { Committer } from '../runloop/committer.ts'
+import type { Ownership } from '../runloop/ownership.ts'
+import type { ConsumerRecord } from '../types.ts'
+
+export interface CommitBatchOptions {
+  /** Commits once so many records have come. Default 500. */
+  maxRecords?: number
+  /** Commits once the first record of a batch has waited so long. Default 1,000. */
+  maxWaitMs?: number
+}
+
+const rules: Rules<CommitBatchOptions> = { maxRecords: is.integer(1), maxWaitMs: is.integer(0) }
+
+/** Records count as complete on arrival, and only their commit is held back. That is why a drain flushes the batch. */
+class CommitBatch {
+  readonly #maxRecords: number
+  readonly #maxWaitMs: number
+  readonly #held = new Map<Ownership, Committer>()
+  #records = 0
+  #timer: NodeJS.Timeout | undefined
+
+  constructor({ maxRecords = 500, maxWaitMs = 1000 }: CommitBatchOptions) {
+    this.#maxRecords = maxRecords
+    this.#maxWaitMs = maxWaitMs
+  }
+
+  add(delivery: Delivery): void {
+    const { ownership, source } = delivery
+    if (ownership.aborted || source.partition.transactional) return
+    checkCommits(delivery)
+    ownership.commitHeld = true
+    delivery.complete(true)
+    this.#held.set(ownership, source.services.runloop.committer)
+    if (++this.#records >= this.#maxRecords) this.#commitInBackground()
+    else this.#timer ??= setTimeout(() => this.#commitInBackground(), this.#maxWaitMs)
+  }
+
+  /** Commits what is held, and waits for the earlier batches too. */
+  async flush(): Promise<void> {
+    clearTimeout(this.#timer)
+    this.#timer = undefined
+    this.#records = 0
+    // The others stay, so that the last flush covers a commit that is still under way.
+    for (const ownership of this.#held.keys()) if (!ownership.uncommitted) this.#held.delete(ownership)
+    try {
+      await commitOwnerships(this.#held)
+    } catch (error) {
+      // A lost partition's records go to its next owner. The other partitions' commits still count.
+      if (!hasCode(error, 'PARTITION_NOT_OWNED')) throw error
+      await this.flush()
+    }
+  }
+
+  #commitInBackground(): void {
+    this.flush().catch((error) => {
+      // The committer goes on trying after a passing fault.
+      if (!isRetriable(error)) for (const { partition } of this.#held.keys()) partition.subscriber.fail(error)
+    })
+  }
+}
+
+/** The last stage of a pipeline: commits the records that reach it, in batches. */
+export function commitBatchWithin(
+  options: CommitBatchOptions = {},
+): (source: AsyncIterable<ConsumerRecord<unknown, unknown>>, context?: { signal?: AbortSignal }) => Promise<void> {
+  checkOptions('commitBatchWithin', options, rules)
+  return async (source, { signal } = {}) => {
+    const batch = new CommitBatch(options)
+    const iterator = source[Symbol.asyncIterator]()
+    const leave = () => void Promise.resolve(iterator.return?.()).catch(noop)
+    signal?.addEventListener('abort', leave)
+    try {
+      signal?.throwIfAborted()
+      for (let next = await iterator.next(); !next.done; next = await iterator.next()) {
+        batch.add(ConsumedRecord.deliveryOf(next.value, 'commitBatchWithin()'))
+      }
+    } catch (error) {
+      leave()
+      await batch.flush().catch(noop)
+      throw error
+    } finally {
+      signal?.removeEventListener('abort', leave)
+    }
+    await batch.flush()
+  }
+}

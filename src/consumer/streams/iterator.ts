@@ -1,0 +1,34 @@
+export const DONE: IteratorReturnResult<undefined> = { done: true, value: undefined }
+
+/**
+ * The frame of our async iterators. They are not generators, whose `return()` would hang behind a `next()` that waits
+ * for a record.
+ */
+export abstract class PullIterator<T> implements AsyncIterableIterator<T> {
+  #pulls = 0
+  #last: Promise<unknown> = Promise.resolve()
+
+  /** Never called while an earlier call is pending. */
+  protected abstract pull(): Promise<IteratorResult<T, undefined>>
+  /** The reader has gone. A pending `pull` has to end. */
+  protected abstract leave(): unknown
+
+  [Symbol.asyncIterator](): this {
+    return this
+  }
+
+  next(): Promise<IteratorResult<T, undefined>> {
+    const result = this.#pulls++ === 0 ? this.pull() : this.#last.then(() => this.pull())
+    this.#last = result.then(this.#pulled, this.#pulled)
+    return result
+  }
+
+  async return(): Promise<IteratorResult<T, undefined>> {
+    await this.leave()
+    return DONE
+  }
+
+  readonly #pulled = (): void => {
+    this.#pulls--
+  }
+}
