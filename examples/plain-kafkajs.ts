@@ -1,26 +1,20 @@
-// Traces code that stays on plain KafkaJS. Run: KAFKA_BROKERS=localhost:9092 node examples/plain-kafkajs.ts
-import { randomUUID } from 'node:crypto'
-import { setTimeout as sleep } from 'node:timers/promises'
+// Traces code that stays on plain KafkaJS.
 import { trace } from '@opentelemetry/api'
 import kafkajs from 'kafkajs'
 import { traceEachMessage, traceProducer } from 'traced-kafka'
 import { startTelemetry } from 'traced-kafka/telemetry'
+import { setUp } from './setup.ts'
 
-const telemetry = await startTelemetry({ serviceName: 'plain-kafkajs' })
-const brokers = (process.env.KAFKA_BROKERS ?? 'localhost:9092').split(',')
-const kafka = new kafkajs.Kafka({ brokers, logLevel: kafkajs.logLevel.NOTHING })
-const topic = `plain-kafkajs-${randomUUID()}`
+await using example = await setUp()
+await using _telemetry = await startTelemetry({ serviceName: 'plain-kafkajs' })
+const topic = await example.createTopic('orders')
 const orders = ['order-1', 'order-2', 'order-3']
 
-const admin = kafka.admin()
+const kafka = new kafkajs.Kafka({ ...example.kafka, logLevel: kafkajs.logLevel.NOTHING })
 const producer = traceProducer(kafka.producer({ allowAutoTopicCreation: false }))
 const consumer = kafka.consumer({ groupId: topic, maxWaitTimeInMs: 100 })
 
 try {
-  await admin.createTopics({ topics: [{ topic, numPartitions: 1 }], waitForLeaders: false })
-  // A broker learns of a new topic a moment after it was created.
-  for (let tries = 0; tries < 100 && !(await admin.listTopics()).includes(topic); tries++) await sleep(100)
-
   await producer.connect()
   for (const order of orders) {
     await trace.getTracer('shop').startActiveSpan('checkout', async (span) => {
@@ -43,6 +37,5 @@ try {
   })
   await allHandled
 } finally {
-  await Promise.all([consumer.disconnect(), producer.disconnect(), admin.disconnect()])
-  await telemetry.close()
+  await Promise.all([consumer.disconnect(), producer.disconnect()])
 }

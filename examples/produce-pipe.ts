@@ -1,19 +1,11 @@
-// Streams records into a topic. Run: KAFKA_BROKERS=localhost:9092 node examples/produce-pipe.ts
-import { randomUUID } from 'node:crypto'
+// Streams records into a topic.
 import { pipeline } from 'node:stream/promises'
-import kafkajs from 'kafkajs'
 import { createProducer, serde } from 'traced-kafka'
+import { setUp } from './setup.ts'
 
-interface Reading {
-  celsius: number
-}
-
-const kafka = { brokers: (process.env.KAFKA_BROKERS ?? 'localhost:9092').split(',') }
-const topic = `readings-${randomUUID()}`
-
-const admin = new kafkajs.Kafka({ ...kafka, logLevel: kafkajs.logLevel.NOTHING }).admin()
-await admin.createTopics({ topics: [{ topic, numPartitions: 3 }], waitForLeaders: false })
-await admin.disconnect()
+await using example = await setUp()
+const { kafka } = example
+const topic = await example.createTopic('readings', { partitions: 3 })
 
 // Read only as fast as Kafka acknowledges, so the source could be of any size.
 async function* readings() {
@@ -22,14 +14,10 @@ async function* readings() {
   }
 }
 
-const producer = createProducer({ kafka, value: serde.json<Reading>(), compression: 'zstd' })
+await using producer = createProducer({ kafka, value: serde.json<{ celsius: number }>(), compression: 'zstd' })
 const counts = new Map<number, number>()
-try {
-  await pipeline(readings(), producer.pipe(), async (acknowledged) => {
-    for await (const { partition } of acknowledged) counts.set(partition, (counts.get(partition) ?? 0) + 1)
-  })
-} finally {
-  await producer.close()
-}
+await pipeline(readings(), producer.pipe(), async (acknowledged) => {
+  for await (const { partition } of acknowledged) counts.set(partition, (counts.get(partition) ?? 0) + 1)
+})
 
-for (const [partition, count] of counts) console.log(`partition ${partition}: ${count} records`)
+for (const [partition, count] of [...counts].sort()) console.log(`partition ${partition}: ${count} records`)

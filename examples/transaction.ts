@@ -1,17 +1,13 @@
-// Writes both sides of a transfer, or neither. Run: KAFKA_BROKERS=localhost:9092 node examples/transaction.ts
-import { randomUUID } from 'node:crypto'
-import kafkajs from 'kafkajs'
+// Writes both sides of a transfer, or neither.
 import { createProducer, serde } from 'traced-kafka'
+import { setUp } from './setup.ts'
 
-const kafka = { brokers: (process.env.KAFKA_BROKERS ?? 'localhost:9092').split(',') }
-const topic = `ledger-${randomUUID()}`
-
-const admin = new kafkajs.Kafka({ ...kafka, logLevel: kafkajs.logLevel.NOTHING }).admin()
-await admin.createTopics({ topics: [{ topic, numPartitions: 2 }], waitForLeaders: false })
-await admin.disconnect()
+await using example = await setUp()
+const { kafka } = example
+const topic = await example.createTopic('ledger', { partitions: 2 })
 
 // A real service keeps its id across restarts, so that each new instance fences the last.
-const producer = createProducer({ kafka, transactionalId: topic, value: serde.json<{ cents: number }>() })
+await using producer = createProducer({ kafka, transactionalId: topic, value: serde.json<{ cents: number }>() })
 const accounts = new Set(['checking', 'savings'])
 
 function transfer(from: string, to: string, cents: number): Promise<void> {
@@ -22,16 +18,12 @@ function transfer(from: string, to: string, cents: number): Promise<void> {
   })
 }
 
-try {
-  for (const to of ['savings', 'holiday', 'savings']) {
-    try {
-      await transfer('checking', to, 500)
-      console.log(`committed: 500 cents to ${to}`)
-    } catch (error) {
-      if (!(error instanceof RangeError)) throw error
-      console.log(`aborted:   ${error.message}, so no read_committed consumer sees the debit`)
-    }
+for (const to of ['savings', 'holiday', 'savings']) {
+  try {
+    await transfer('checking', to, 500)
+    console.log(`committed: 500 cents to ${to}`)
+  } catch (error) {
+    if (!(error instanceof RangeError)) throw error
+    console.log(`aborted:   ${error.message}, so no read_committed consumer sees the debit`)
   }
-} finally {
-  await producer.close()
 }

@@ -1,0 +1,46 @@
+// What the examples share, so that each shows only its own subject.
+import { randomBytes } from 'node:crypto'
+import kafkajs from 'kafkajs'
+import { startKafka } from '../dev/kafka.ts'
+import { createReadyTopic, type TopicOptions } from '../dev/topics.ts'
+
+export interface Example extends AsyncDisposable {
+  /** The `kafka` option of a client. */
+  readonly kafka: { brokers: string[] }
+  /** Creates a topic whose name starts with `prefix`, and returns the name. It is deleted at the end. */
+  createTopic(prefix: string, options?: TopicOptions): Promise<string>
+}
+
+// KafkaJS's own clients, such as its admin, set a negative timer, which Node warns of.
+const printers = process.listeners('warning')
+process.removeAllListeners('warning').on('warning', (warning) => {
+  if (warning.name !== 'TimeoutNegativeWarning') for (const print of printers) print(warning)
+})
+
+/** Uses the cluster at `KAFKA_BROKERS`, or else starts a broker until the end. Call it with `await using`. */
+export async function setUp(): Promise<Example> {
+  const cluster = await startKafka({ onProgress: process.env.KAFKA_BROKERS ? undefined : console.error })
+  const kafka = { brokers: cluster.brokers }
+  const retry = { initialRetryTime: 50, maxRetryTime: 1000, retries: 10 }
+  const client = new kafkajs.Kafka({ ...kafka, retry, connectionTimeout: 10_000, logLevel: kafkajs.logLevel.NOTHING })
+  const topics: string[] = []
+
+  async function withAdmin(use: (admin: kafkajs.Admin) => Promise<void>): Promise<void> {
+    const admin = client.admin()
+    await use(admin).finally(() => admin.disconnect())
+  }
+
+  return {
+    kafka,
+    async createTopic(prefix, options) {
+      const topic = `${prefix}-${randomBytes(4).toString('hex')}`
+      await withAdmin((admin) => createReadyTopic(admin, topic, options))
+      topics.push(topic)
+      return topic
+    },
+    async [Symbol.asyncDispose]() {
+      if (cluster.runsOn !== 'external') await cluster.close()
+      else if (topics.length > 0) await withAdmin((admin) => admin.deleteTopics({ topics }))
+    },
+  }
+}
