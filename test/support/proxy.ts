@@ -17,12 +17,13 @@ export interface Fault {
   api?: keyof typeof API
   /**
    * - `drop-request`: the connection closes before the broker sees the request.
+   * - `delay-request`: it, and those behind it, reach the broker after `delayMs` or `heal()`, even if the client has left.
    * - `drop-response`: the broker acts, and the connection closes in place of its answer.
    * - `cut-response`: the connection closes after half of the answer.
    * - `delay`: the answer, and those behind it, wait `delayMs`, or until `heal()` if that is not given.
    * - `black-hole`: the broker acts; then the connection stays open and carries nothing more.
    */
-  action: 'drop-request' | 'drop-response' | 'cut-response' | 'delay' | 'black-hole'
+  action: 'drop-request' | 'delay-request' | 'drop-response' | 'cut-response' | 'delay' | 'black-hole'
   delayMs?: number
   /** How many requests it hits. Default: 1. */
   times?: number
@@ -94,9 +95,15 @@ export async function startProxy({ target }: { target?: string } = {}) {
     return fault
   }
 
+  function delay({ delayMs }: Fault) {
+    const timer = delayMs === undefined ? [] : [sleep(delayMs, undefined, { ref: false })]
+    return Promise.race([healing.promise, ...timer])
+  }
+
   function relay(client: Socket, port: number) {
     const broker = connect({ host: HOST, port, noDelay: true }).on('error', () => {})
     const pending = new Map<number, Fault>()
+    let forwarded = Promise.resolve()
     let answers = Promise.resolve()
     // Once a frame is lost, later ones must not arrive: TCP never leaves a gap.
     let dead = false
@@ -114,16 +121,14 @@ export async function startProxy({ target }: { target?: string } = {}) {
         dead = true
         return void client.destroy()
       }
-      if (fault) pending.set(frame.readInt32BE(8), { ...fault })
-      broker.write(frame)
+      const held = fault?.action === 'delay-request' ? delay(fault) : undefined
+      if (fault && !held) pending.set(frame.readInt32BE(8), { ...fault })
+      forwarded = forwarded.then(() => held).then(() => void broker.write(frame))
     })
     async function answer(frame: Buffer) {
       const fault = pending.get(frame.readInt32BE(4))
       pending.delete(frame.readInt32BE(4))
-      if (fault?.action === 'delay' && faults.length > 0) {
-        const timer = fault.delayMs === undefined ? [] : [sleep(fault.delayMs, undefined, { ref: false })]
-        await Promise.race([healing.promise, ...timer])
-      }
+      if (fault?.action === 'delay' && faults.length > 0) await delay(fault)
       if (isDead()) return
       if (!fault || fault.action === 'delay') return void client.write(frame)
       dead = true
@@ -134,7 +139,7 @@ export async function startProxy({ target }: { target?: string } = {}) {
       answers = answers.then(() => answer(frame))
     })
     broker.on('close', () => answers.then(() => isDead() || client.end()))
-    client.on('close', () => broker.destroySoon())
+    client.on('close', () => forwarded.then(() => broker.destroySoon()))
   }
 
   function accept(client: Socket) {
@@ -198,6 +203,9 @@ export async function startProxy({ target }: { target?: string } = {}) {
     count: (api: keyof typeof API) => requests.filter((request) => request.api === api).length,
     openConnections: () => clients.size,
     acceptedConnections: () => accepted,
-    ...closable(async () => refuse()),
+    ...closable(async () => {
+      refuse()
+      healing.resolve()
+    }),
   }
 }

@@ -1,0 +1,24 @@
+import { eventsOf, type History, placeOf } from '../history.ts'
+import type { Anomaly } from './anomaly.ts'
+
+/** Spans that a killed process or an absent collector lost are no fault; those that arrive must be right. */
+export function* checkTraces({ events, input, output, spans }: History): Iterable<Anomaly> {
+  const sends = new Map(eventsOf(events, 'send').map((send) => [send.id, send]))
+  const carriers = { header: input, handler: eventsOf(events, 'start'), copy: output }
+  for (const [what, items] of Object.entries(carriers)) {
+    for (const { id, traceId } of items) {
+      const send = sends.get(id)
+      if (!send || send.traceId === traceId) continue
+      yield { kind: 'broken-trace', detail: `the ${what} of ${id} is in ${traceId}, not ${send.traceId}`, at: send.at }
+    }
+  }
+
+  const log = new Map(input.map((record) => [placeOf(record), record]))
+  for (const span of spans) {
+    const record = log.get(placeOf(span))
+    if (!record || (record.traceId === span.traceId && record.spanId === span.parentSpanId)) continue
+    const detail = `a process span of ${record.id} is not a child of its send span`
+    yield { kind: 'broken-trace', detail, at: sends.get(record.id)?.at }
+  }
+  if (spans.length === 0) yield { kind: 'broken-trace', detail: 'no process span reached the collector' }
+}

@@ -1,0 +1,61 @@
+import { LIMITS, peakRates, spinning } from './check/rates.ts'
+import type { Fault } from './faults/fault.ts'
+import { eventsOf } from './history.ts'
+import type { Random } from './random.ts'
+import { groupsCaughtUp, recovered } from './recovery.ts'
+import { waitForEach } from './wait.ts'
+import { INPUT, OUTPUT, type World } from './world.ts'
+
+/** Runs one fault and waits for recovery. Throws if a client stayed silent, did not recover, or span. */
+export async function runFault(world: World, fault: Fault, random: Random, label: string): Promise<string> {
+  const period = { name: label, from: Date.now(), to: Number.MAX_SAFE_INTEGER, disruptive: fault.disruptive }
+  world.history.periods.push(period)
+  const totals = []
+  const count = () => {
+    for (const client of world.everyone) totals.push({ slot: client.slot, at: Date.now(), ...client.totals() })
+  }
+  count()
+  const counting = setInterval(count, 500)
+  try {
+    await fault.run(world, random).finally(() => Promise.all(world.clients.map(({ proxy }) => proxy.heal())))
+    await recovered(world)
+  } finally {
+    clearInterval(counting)
+    count()
+    period.to = Date.now()
+    for (const client of world.everyone) if (!world.clients.includes(client)) world.everyone.delete(client)
+  }
+
+  const peaks = [...Map.groupBy(totals, ({ slot }) => slot)].map(([slot, own]) => ({ slot, peak: peakRates(own) }))
+  const spins = peaks.flatMap(({ slot, peak }) => spinning(peak).map((problem) => `${slot} made ${problem}`))
+  if (spins.length > 0) throw new Error(spins.join('\n'))
+
+  const rates = Object.keys(LIMITS).map((name) => `${Math.max(...peaks.map(({ peak }) => peak[name]))} ${name}`)
+  const failures = eventsOf(world.history.events, 'failure').filter(({ at }) => at >= period.from)
+  const codes = [...Map.groupBy(failures, ({ code }) => code)].map(([code, { length }]) => `; ${length} × ${code}`)
+  return `${Math.round((period.to - period.from) / 1000)} s; at most ${rates.join(', ')} a second${codes.join('')}`
+}
+
+export async function sampleResources(world: World): Promise<void> {
+  // One at a time, since a full garbage collection in each at once would starve a small machine.
+  for (const client of [...world.producers, ...world.residents]) {
+    const from = Date.now()
+    client.send({ type: 'sample' })
+    await waitForEach([client], 'measure itself', () => client.since(from, 'sample').length)
+  }
+}
+
+/** Stops the producers, lets the groups reach the end of the log, and stops them too. */
+export async function windDown(world: World): Promise<void> {
+  await Promise.all(world.producers.map((producer) => producer.stop()))
+  await groupsCaughtUp(world, await world.witness.read(INPUT))
+  await Promise.all(world.consumers.map((consumer) => consumer.stop()))
+}
+
+/** Completes the history with what the brokers have. */
+export async function readLogs({ clients, witness, history }: World): Promise<void> {
+  await Promise.all(clients.map((client) => client.kill()))
+  history.input = await witness.read(INPUT)
+  history.output = await witness.read(OUTPUT)
+  history.commits = await witness.commits(INPUT)
+}
