@@ -17,6 +17,8 @@ export interface RunningJaeger extends Service {
   url: string
   /** For `OTEL_EXPORTER_OTLP_ENDPOINT`. */
   otlpUrl: string
+  /** The same, for `OTEL_EXPORTER_OTLP_PROTOCOL=grpc`. */
+  otlpGrpcUrl: string
   /** A Jaeger built from its Go module has the API, but only a placeholder web page. */
   hasWebPage: boolean
 }
@@ -33,7 +35,7 @@ export async function startJaeger(options: ServiceOptions = {}): Promise<Running
   const program = installed ? 'jaeger' : await build(options)
   options.onProgress?.('Starting Jaeger')
   const address = async () => `127.0.0.1:${await freePort()}`
-  const [query, grpc, otlp] = [await address(), await address(), await address()]
+  const [query, grpc, otlp, otlpGrpc] = [await address(), await address(), await address(), await address()]
   const config = {
     service: {
       extensions: ['jaeger_storage', 'jaeger_query'],
@@ -44,7 +46,7 @@ export async function startJaeger(options: ServiceOptions = {}): Promise<Running
       jaeger_storage: { backends: { memory: { memory: { max_traces: 100_000 } } } },
       jaeger_query: { storage: { traces: 'memory' }, http: { endpoint: query }, grpc: { endpoint: grpc } },
     },
-    receivers: { otlp: { protocols: { http: { endpoint: otlp } } } },
+    receivers: { otlp: { protocols: { http: { endpoint: otlp }, grpc: { endpoint: otlpGrpc } } } },
     processors: { batch: {} },
     exporters: { jaeger_storage_exporter: { trace_storage: 'memory' } },
   }
@@ -53,7 +55,7 @@ export async function startJaeger(options: ServiceOptions = {}): Promise<Running
   await writeFile(file, JSON.stringify(config))
   const url = `http://${query}`
   const service = await startHttpProgram('Jaeger', [program, '--config', file], `${url}/api/services`, folder.remove)
-  return { ...service, url, otlpUrl: `http://${otlp}`, hasWebPage: installed }
+  return { ...service, url, otlpUrl: `http://${otlp}`, otlpGrpcUrl: `http://${otlpGrpc}`, hasWebPage: installed }
 }
 
 async function build({ onProgress }: ServiceOptions): Promise<string> {
@@ -72,9 +74,16 @@ async function startContainer({ onProgress }: ServiceOptions): Promise<RunningJa
   onProgress?.(`Starting ${IMAGE} in Docker`)
   const container = await new GenericContainer(IMAGE)
     .withEnvironment({ JAEGER_LISTEN_HOST: '0.0.0.0' })
-    .withExposedPorts(16686, 4318)
+    .withExposedPorts(16686, 4317, 4318)
     .withWaitStrategy(Wait.forHttp('/api/services', 16686))
     .start()
   const at = (port: number) => `http://${container.getHost()}:${container.getMappedPort(port)}`
-  return { runsOn: 'docker', url: at(16686), otlpUrl: at(4318), hasWebPage: true, ...closable(() => container.stop()) }
+  return {
+    runsOn: 'docker',
+    url: at(16686),
+    otlpUrl: at(4318),
+    otlpGrpcUrl: at(4317),
+    hasWebPage: true,
+    ...closable(() => container.stop()),
+  }
 }

@@ -1,0 +1,5 @@
+apiVersion: 1
+providers:
+  - name: traced-kafka
+    type: file
+    options: { path: /dashboards }
