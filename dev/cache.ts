@@ -1,8 +1,34 @@
 import { existsSync } from 'node:fs'
-import { mkdir, rename } from 'node:fs/promises'
+import { lstat, mkdir, readlink, rename, rm, symlink } from 'node:fs/promises'
 import { homedir } from 'node:os'
 import { join, resolve } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { scratchFolder } from './process.ts'
+
+/** After this a lock is taken for stale even if its process id is in use, since ids are reused. */
+const LONGEST_FILL_MS = 15 * 60_000
+
+async function isHeld(lock: string): Promise<boolean> {
+  try {
+    process.kill(Number(await readlink(lock)), 0)
+    return Date.now() - (await lstat(lock)).mtimeMs < LONGEST_FILL_MS
+  } catch {
+    return false
+  }
+}
+
+/** Only saves work, such as three test files each building Jaeger: two holders at once would do no harm. */
+async function takeTurn(lock: string): Promise<AsyncDisposable> {
+  for (;;) {
+    try {
+      await symlink(String(process.pid), lock)
+      return { [Symbol.asyncDispose]: () => rm(lock, { force: true }) }
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'EEXIST') return { [Symbol.asyncDispose]: async () => {} }
+    }
+    await ((await isHeld(lock)) ? sleep(200) : rm(lock, { force: true }))
+  }
+}
 
 /**
  * The cache's folder `name`, made by `fill` the first time. It gets its name only when whole, so a broken download
@@ -13,6 +39,8 @@ export async function cached(name: string, fill: (folder: string) => Promise<unk
   const folder = join(root, name)
   if (existsSync(folder)) return folder
   await mkdir(root, { recursive: true })
+  await using _turn = await takeTurn(`${folder}.lock`)
+  if (existsSync(folder)) return folder
   const partial = scratchFolder('partial', root)
   try {
     await fill(partial.path)
