@@ -74,6 +74,8 @@ export function traceSvg(spans: ReceivedSpan[], title: string): string {
     `<rect class="card" x=".5" y=".5" width="${WIDTH - 1}" height="${height - 1}" rx="10"/>`,
     text(24, 38, title, ' font-size="17" font-weight="600"'),
     text(WIDTH - 24, 37, `trace ${spans[0]?.traceId}`, ' class="dim" font-size="12" text-anchor="end"'),
+    `<path class="hop" stroke-dasharray="3 3" d="M24 ${TOP - 14}h21"/>`,
+    text(52, TOP - 10, 'a record crossing Kafka', ' class="dim" font-size="11"'),
     ...axis(totalMs, height - 18),
     ...rows.map(draw),
     '</svg>\n',
