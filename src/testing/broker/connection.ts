@@ -52,7 +52,7 @@ export class Connection {
 
   fail(error: unknown): void {
     for (const reject of this.#pending) reject(error)
-    this.#ended.abort()
+    this.#ended.abort(error)
   }
 }
 

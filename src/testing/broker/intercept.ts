@@ -10,6 +10,8 @@ export interface Call<Request = unknown, Response = unknown> {
   readonly nodeId: number
   readonly api: Api<Request, Response>
   readonly request: Request
+  /** The client has given up the connection, and will not see the response. */
+  readonly abandoned: boolean
   /** Narrows `request` and the response to those of `api`. */
   is<Req, Res>(api: Api<Req, Res>): this is Call<Req, Res>
   /** Lets later interceptors and then the broker handle the request, once however often it is called. */
@@ -45,6 +47,9 @@ export async function dispatch(
     nodeId: context.nodeId,
     api: handler.api,
     request,
+    get abandoned() {
+      return context.signal.aborted
+    },
     is: ((api: Api<unknown, unknown>) => api.key === handler.api.key) as Call['is'],
     proceed: () => (response ??= dispatch(later, handler, request, context)),
     refuse: (errorCode) => handler.refuse(request, errorCode, context),

@@ -29,7 +29,7 @@ export interface GroupDescription {
   generation: number
   leaderId: string
   /** `assignment` is what the leader last gave it, in the consumer protocol's bytes. */
-  members: { memberId: string; clientId: string; instanceId: string | null; assignment: Buffer }[]
+  members: { memberId: string; clientId: string; instanceId: string | null; assignment: Buffer; synced: boolean }[]
 }
 
 const partitionCount = is.integer(1, 100_000)
@@ -63,6 +63,10 @@ export class MemoryBroker implements TransportSource {
     return this.#cluster.topics.names.map((topic) => ({ topic, partitions: this.#topic(topic).logs.length }))
   }
 
+  partitionsOf(topic: string): number[] {
+    return [...this.#topic(topic).logs.keys()]
+  }
+
   createTopic(topic: string, options: TopicOptions = {}): void {
     checkTopicName(topic)
     checkOptions('createTopic', options, { partitions: partitionCount, maxMessageBytes: is.integer(1) })
@@ -93,8 +97,9 @@ export class MemoryBroker implements TransportSource {
     topic: string,
     partition: number,
     isolation: 'read_committed' | 'read_uncommitted' = 'read_committed',
+    from = 0,
   ): StoredRecord[] {
-    return readRecords(this.#log(topic, partition), { topic, partition }, isolation === 'read_committed')
+    return readRecords(this.#log(topic, partition), { topic, partition }, isolation === 'read_committed', from)
   }
 
   /** `lastStable` is where a `read_committed` consumer has to stop. */
@@ -126,8 +131,8 @@ export class MemoryBroker implements TransportSource {
 
   describeGroup(groupId: string): GroupDescription {
     const { state, generation, leaderId, members } = this.#cluster.group(groupId)
-    const described = [...members.values()].map(({ id, clientId, instanceId, assignment }) => {
-      return { memberId: id, clientId, instanceId, assignment }
+    const described = [...members.values()].map(({ id, clientId, instanceId, assignment, synced }) => {
+      return { memberId: id, clientId, instanceId, assignment, synced }
     })
     return { state, generation, leaderId, members: described }
   }
@@ -150,7 +155,8 @@ export class MemoryBroker implements TransportSource {
     checkTopicName(topic)
     const found = this.#cluster.topics.named(topic)
     if (found) return found
-    throw new TracedKafkaError('UNKNOWN_TOPIC', `There is no topic ${quote(topic)}: call createTopic first.`, { topic })
+    const problem = `There is no topic ${quote(topic)}: add it to the test kit's "topics".`
+    throw new TracedKafkaError('UNKNOWN_TOPIC', problem, { topic })
   }
 
   #log(topic: string, partition: number): Log {

@@ -36,13 +36,19 @@ export function toBatch(records: readonly NewRecord[]): Buffer {
   return encodeBatch(outgoing, { ...noProducer, compression: 'none', transactional: false })
 }
 
-/** What a consumer would read from the log's start, from a copy of its bytes. */
-export function readRecords(log: Log, { topic, partition }: TopicPartition, committedOnly: boolean): StoredRecord[] {
+/** What a consumer would read from `from` on, out of a copy of its bytes. */
+export function readRecords(
+  log: Log,
+  { topic, partition }: TopicPartition,
+  committedOnly: boolean,
+  from: number,
+): StoredRecord[] {
+  const start = Math.max(from, log.start)
   const end = log.readableEnd(committedOnly)
-  const bytes = Buffer.concat([...log.batches(log.start, end)].map((batch) => batch.bytes))
-  return readFetched(bytes, log.start, committedOnly ? log.abortedBetween(log.start, end) : [])
+  const bytes = Buffer.concat([...log.batches(start, end)].map((batch) => batch.bytes))
+  return readFetched(bytes, start, committedOnly ? log.abortedBetween(start, end) : [])
     .batches.flatMap((batch) => [...recordsOf(batch)])
-    .filter(({ offset }) => offset >= log.start)
+    .filter(({ offset }) => offset >= start)
     .map(({ offset, timestamp, keyBytes: key, valueBytes: value, headers }) => {
       return { topic, partition, offset, timestamp, key, value, headers }
     })

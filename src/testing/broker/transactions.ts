@@ -10,16 +10,20 @@ export interface ProducerId {
 
 export const NO_PRODUCER: ProducerId = { producerId: -1, producerEpoch: -1 }
 
+/** As DescribeTransactions names them. Markers are written at once, so there are no "Prepare" states. */
+type State = 'Empty' | 'Ongoing' | 'CompleteCommit' | 'CompleteAbort'
+
 /** One transactional id, under Kafka's first transaction protocol: the epoch stays from one transaction to the next. */
 export class Transaction {
   readonly producerId: number
   readonly logs = new Set<Log>()
   readonly groups = new Set<Offsets>()
   epoch = -1
+  state: State = 'Empty'
+  timeoutMs = 0
+  startTime = -1
   /** The epoch whose holder may still ask for the present one. A new producer ends that. */
   #bumpedFrom = -1
-  #state: 'empty' | 'ongoing' | 'committed' | 'aborted' = 'empty'
-  #timeoutMs = 0
   readonly #timer = new Timer()
 
   constructor(producerId: number) {
@@ -31,7 +35,7 @@ export class Transaction {
     const resumes = producerId >= 0 && this.epoch >= 0
     if (resumes && producerId !== this.producerId) return Code.PRODUCER_FENCED
     // Kafka does not look at the epoch first, so even a fenced producer aborts its successor's open transaction.
-    if (this.#state === 'ongoing') {
+    if (this.state === 'Ongoing') {
       this.#fence()
       return Code.CONCURRENT_TRANSACTIONS
     }
@@ -40,22 +44,23 @@ export class Transaction {
     }
     this.#bumpedFrom = resumes ? this.epoch : -1
     this.epoch++
-    this.#state = 'empty'
-    this.#timeoutMs = timeoutMs
+    this.state = 'Empty'
+    this.timeoutMs = timeoutMs
     return Code.NONE
   }
 
   begin(): void {
-    if (this.#state === 'ongoing') return
-    this.#state = 'ongoing'
-    this.#timer.set(this.#timeoutMs, () => this.#fence())
+    if (this.state === 'Ongoing') return
+    this.state = 'Ongoing'
+    this.startTime = Date.now()
+    this.#timer.set(this.timeoutMs, () => this.#fence())
   }
 
   end(commit: boolean): number {
-    const outcome = commit ? 'committed' : 'aborted'
+    const outcome = commit ? 'CompleteCommit' : 'CompleteAbort'
     // The same request again succeeds, since its first answer may have been lost.
-    if (this.#state !== 'ongoing') return this.#state === outcome ? Code.NONE : Code.INVALID_TXN_STATE
-    this.#state = outcome
+    if (this.state !== 'Ongoing') return this.state === outcome ? Code.NONE : Code.INVALID_TXN_STATE
+    this.state = outcome
     this.#timer.clear()
     for (const log of this.logs) log.appendMarker(this.producerId, this.epoch, commit)
     for (const offsets of this.groups) offsets.settle(this.producerId, commit)
@@ -76,6 +81,10 @@ export class Transactions {
 
   newProducerId(): number {
     return this.#producerIds++
+  }
+
+  find(transactionalId: string): Transaction | undefined {
+    return this.#byId.get(transactionalId)
   }
 
   open(transactionalId: string): Transaction {

@@ -43,7 +43,7 @@ describe('topics', () => {
     const { broker } = setUp()
     expect(() => broker.createTopic('orders')).toThrow('exists already')
     expect(() => broker.createTopic('x', { partitions: 0 })).toThrow('"partitions" must be')
-    expect(() => broker.records('missing', 0)).toThrow('call createTopic first')
+    expect(() => broker.records('missing', 0)).toThrow('There is no topic "missing"')
     expect(() => broker.append('orders', 2, [])).toThrow('partitions 0 to 1')
     expect(() => broker.deleteRecords('orders', 0, 1)).toThrow('"before" must be')
   })

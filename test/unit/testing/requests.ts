@@ -11,6 +11,7 @@ import { Fetch, ListOffsets, Produce } from '../../../src/kafka/apis/log.ts'
 import {
   AddOffsetsToTxn,
   AddPartitionsToTxn,
+  DescribeTransactions,
   EndTxn,
   InitProducerId,
   TxnOffsetCommit,
@@ -149,6 +150,7 @@ export function requestsOver(
       const request = { transactionalId, groupId, ...producer, ...identity(member), topics: offsetAt(offset) }
       return first(await send(TxnOffsetCommit, request)).error
     },
+    describe: async () => (await send(DescribeTransactions, { transactionalIds: [transactionalId] })).transactions[0],
     end: async (producer, commit) => named(await send(EndTxn, { transactionalId, ...producer, commit })).error,
   }
 }

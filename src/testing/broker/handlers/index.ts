@@ -6,12 +6,12 @@ import type { Handler } from './handler.ts'
 import { findCoordinator, listOffsets, metadata } from './lookup.ts'
 import { offsetCommit, offsetFetch, txnOffsetCommit } from './offsets.ts'
 import { produce } from './produce.ts'
-import { addOffsetsToTxn, addPartitionsToTxn, endTxn, initProducerId } from './transaction.ts'
+import { addOffsetsToTxn, addPartitionsToTxn, describeTransactions, endTxn, initProducerId } from './transaction.ts'
 
 const HANDLERS: Handler[] = [
   ...[metadata, findCoordinator, listOffsets, produce, fetch],
   ...[joinGroup, syncGroup, heartbeat, leaveGroup, offsetCommit, offsetFetch],
-  ...[initProducerId, addPartitionsToTxn, addOffsetsToTxn, txnOffsetCommit, endTxn],
+  ...[initProducerId, addPartitionsToTxn, addOffsetsToTxn, txnOffsetCommit, endTxn, describeTransactions],
 ]
 
 export function handlerOf({ key, name, version }: Api<unknown, unknown>): Handler {

@@ -1,9 +1,16 @@
-import { AddOffsetsToTxn, AddPartitionsToTxn, EndTxn, InitProducerId } from '../../../kafka/apis/transaction.ts'
+import {
+  AddOffsetsToTxn,
+  AddPartitionsToTxn,
+  DescribeTransactions,
+  EndTxn,
+  InitProducerId,
+} from '../../../kafka/apis/transaction.ts'
 import { Code } from '../../../kafka/error-codes.ts'
 import { NO_PRODUCER } from '../transactions.ts'
 import { defineHandler, mapPartitions, outcome } from './handler.ts'
 
 const MAX_TRANSACTION_TIMEOUT_MS = 900_000
+const TRANSACTIONAL_ID_NOT_FOUND = 105
 
 const noProducer = (errorCode: number) => ({ ...outcome(errorCode), ...NO_PRODUCER })
 
@@ -68,4 +75,34 @@ export const endTxn = defineHandler(EndTxn, {
     const transaction = cluster.transactions.identify(request)
     return outcome(typeof transaction === 'number' ? transaction : transaction.end(request.commit))
   },
+})
+
+const undescribed = (transactionalId: string, errorCode: number) => ({
+  errorCode,
+  transactionalId,
+  state: '',
+  timeoutMs: 0,
+  startTime: 0,
+  ...NO_PRODUCER,
+  topics: [],
+})
+
+export const describeTransactions = defineHandler(DescribeTransactions, {
+  refuse: ({ transactionalIds }, errorCode) => ({
+    throttleMs: 0,
+    transactions: transactionalIds.map((id) => undescribed(id, errorCode)),
+  }),
+  handle: ({ transactionalIds }, { cluster }) => ({
+    throttleMs: 0,
+    transactions: transactionalIds.map((id) => {
+      const transaction = cluster.transactions.find(id)
+      if (!transaction) return undescribed(id, TRANSACTIONAL_ID_NOT_FOUND)
+      const { state, timeoutMs, startTime, producerId, epoch: producerEpoch, logs } = transaction
+      const topics = cluster.topics.names.flatMap((topic) => {
+        const partitions = cluster.topics.named(topic)?.logs.flatMap((log, index) => (logs.has(log) ? [index] : []))
+        return partitions?.length ? [{ topic, partitions }] : []
+      })
+      return { ...undescribed(id, Code.NONE), state, timeoutMs, startTime, producerId, producerEpoch, topics }
+    }),
+  }),
 })

@@ -1,0 +1,2 @@
+export { createTestKit } from './kit.ts'
+export type { TestKit, TestKitOptions, TestRecord } from './types.ts'
