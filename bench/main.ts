@@ -1,0 +1,39 @@
+import { startKafka } from '../dev/kafka.ts'
+import { readArguments } from './arguments.ts'
+import { readerOf } from './figures.ts'
+import { writeDocs } from './report/docs.ts'
+import { describeMachine } from './report/machine.ts'
+import { suiteTable, targetsTable } from './report/tables.ts'
+import { measureAll, plan } from './runs.ts'
+import { SUITES } from './suites/index.ts'
+import { buildWorker } from './workers.ts'
+
+const options = readArguments(process.argv.slice(2))
+const chosen = Object.entries(SUITES).filter(([name]) => options.suites.includes(name))
+const suites = new Map(chosen.map(([name, suiteAt]) => [name, suiteAt(options.scale)]))
+const cases = plan(suites, options)
+if (cases.length === 0) {
+  console.error('No case fits --suites, --clients and --match together.')
+  process.exit(2)
+}
+
+// The caller's own settings would change what is sampled, or send the spans elsewhere.
+for (const name of Object.keys(process.env)) if (name.startsWith('OTEL_')) delete process.env[name]
+
+await buildWorker()
+await using kafka = await startKafka({ heapMb: 1024, onProgress: console.error })
+// Ctrl-C removes the topics, and reports the runs that are complete.
+const stop = new AbortController()
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort())
+const { samples, failed, runs } = await measureAll(kafka.brokers, cases, options, stop.signal)
+if (stop.signal.aborted) process.exitCode = 130
+
+const read = readerOf(samples, runs)
+const machine = describeMachine(kafka.runsOn)
+for (const [name, suite] of suites) console.log(`\n## ${name}\n\n${suiteTable(suite, read, runs)}`)
+console.log(`\n## Targets\n\n${targetsTable([...suites.values()], read)}\n\n${machine}`)
+if (options.write && runs > 0) writeDocs({ suites, read, runs, machine })
+if (failed.size > 0) {
+  console.error(`\nThese cases failed, and have no figures:\n  ${[...failed].join('\n  ')}`)
+  process.exitCode = 1
+}

@@ -1,0 +1,57 @@
+import { median, type Read, ratio, withSpread } from '../figures.ts'
+import type { Sample } from '../job.ts'
+import type { Suite } from '../suites/suite.ts'
+
+export const HEADINGS: Record<keyof Sample, string> = {
+  cpuUs: 'CPU µs per record',
+  rate: 'Records a second',
+  peakMb: 'Peak MiB',
+  grownMb: 'Growth MiB',
+  p50Ms: 'p50 ms',
+  p99Ms: 'p99 ms',
+  corePercent: '% of a core',
+  arrivedPercent: '% of spans arrived',
+}
+
+/** Markdown that also lines up in a terminal. Columns with no content are left out. */
+export function table(headings: string[], rows: string[][]): string {
+  const columns = headings
+    .map((heading, at) => [heading, '---', ...rows.map((row) => row[at] ?? '')])
+    .filter((cells) => cells.slice(2).some(Boolean))
+    .map((cells) => cells.map((cell) => cell.padEnd(Math.max(...cells.map(({ length }) => length)))))
+  return (columns[0] ?? []).map((_, row) => `| ${columns.map((cells) => cells[row]).join(' | ')} |`).join('\n')
+}
+
+export function suiteTable({ caption, figures: [main, ...others], groups }: Suite, read: Read, runs: number): string {
+  const rows = groups.flatMap((group) =>
+    group.cases
+      .filter(({ work }) => read(work, main).length > 0)
+      .map(({ label, work }) => {
+        const first = group.cases[0].work
+        return [
+          group.label,
+          label,
+          withSpread(read(work, main)),
+          work === first ? '' : withSpread(ratio(read(work, main), read(first, main)), '×'),
+          ...others.map((figure) => withSpread(read(work, figure))),
+        ]
+      }),
+  )
+  const headings = ['', 'Case', HEADINGS[main], 'Ratio', ...others.map((figure) => HEADINGS[figure])]
+  return `${caption} ${runs === 1 ? 'One run' : `Medians of ${runs} runs`}.\n\n${table(headings, rows)}`
+}
+
+export const TARGET_HEADINGS = ['Target', 'Goal', 'Result', 'Verdict']
+
+export function targetRows(suites: Suite[], read: Read): string[][] {
+  return suites
+    .flatMap(({ targets }) => targets)
+    .map((target) => {
+      const results = target.result(read)
+      const result = median(results)
+      const verdict = Number.isNaN(result) ? 'not measured' : target.met(result, read) ? 'met' : '**missed**'
+      return [target.label, target.goal, withSpread(results, target.unit) || '-', verdict]
+    })
+}
+
+export const targetsTable = (suites: Suite[], read: Read) => table(TARGET_HEADINGS, targetRows(suites, read))
