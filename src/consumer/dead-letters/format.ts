@@ -1,14 +1,12 @@
-import { errorType, messageOf } from '../../common/errors.ts'
 import type { HeaderPair, RecordHeaders } from '../../common/headers.ts'
 import type { PartitionOffset } from '../../common/topic-partition.ts'
 import { readInt64 } from '../../kafka/wire/reader.ts'
 import { encode, int32, int64 } from '../../kafka/wire/schema.ts'
+import { errorDetails } from './error-details.ts'
 
-// Format 1. These headers are stored data: docs/failures.md describes them, and no release may change them.
+// Format 1. These headers are stored data: docs/dead-letters.md describes them, and no release may change them.
 
 const PREFIX = 'kafka_dlt-'
-const MAX_MESSAGE_BYTES = 1024
-const MAX_STACK_BYTES = 4096
 
 /** Where a dead letter came from, and why it failed. */
 export interface DeadLetter extends PartitionOffset {
@@ -38,7 +36,7 @@ export function ownHeaders(headers: RecordHeaders): HeaderPair[] {
 
 /** Spring Kafka's names and encodings, and two headers of our own. */
 export function failureHeaders({ error, ...failure }: Failure): HeaderPair[] {
-  const { stack, cause } = error instanceof Error ? error : { stack: undefined, cause: undefined }
+  const { type, causeType, message, stack } = errorDetails(error)
   const headers: Record<string, string | Buffer | undefined> = {
     'original-topic': failure.topic,
     'original-partition': encode(int32, failure.partition),
@@ -46,22 +44,16 @@ export function failureHeaders({ error, ...failure }: Failure): HeaderPair[] {
     'original-timestamp': encode(int64, failure.timestamp),
     'original-timestamp-type': failure.hasAppendTime ? 'LogAppendTime' : 'CreateTime',
     'original-consumer-group': failure.groupId,
-    'exception-fqcn': errorType(error),
-    'exception-cause-fqcn': cause === undefined ? undefined : errorType(cause),
-    'exception-message': cut(messageOf(error), MAX_MESSAGE_BYTES),
-    'exception-stacktrace': typeof stack === 'string' ? cut(stack, MAX_STACK_BYTES) : undefined,
+    'exception-fqcn': type,
+    'exception-cause-fqcn': causeType,
+    'exception-message': message,
+    'exception-stacktrace': stack,
     attempts: encode(int32, failure.attempts),
     format: '1',
   }
   return Object.entries(headers).flatMap(([name, value]): HeaderPair[] =>
     value === undefined ? [] : [[PREFIX + name, value]],
   )
-}
-
-/** Cuts between characters, so that what is left is still UTF-8. */
-function cut(text: string, maxBytes: number): Buffer {
-  const buffer = Buffer.alloc(maxBytes)
-  return buffer.subarray(0, buffer.write(text))
 }
 
 /** The details of a dead letter written by this package or by Spring Kafka; undefined for any other record. */
@@ -74,6 +66,8 @@ export function readDeadLetter({ headers }: { readonly headers: RecordHeaders })
     if (bytes?.length !== size) return undefined
     return size === 4 ? bytes.readInt32BE() : readInt64(bytes, 0)
   }
+  // Spring has other names for a key that it could not deserialize.
+  const exception = (name: string) => text(`exception-${name}`) ?? text(`key-exception-${name}`)
   const topic = text('original-topic')
   const partition = number('original-partition', 4)
   const offset = number('original-offset', 8)
@@ -85,6 +79,6 @@ export function readDeadLetter({ headers }: { readonly headers: RecordHeaders })
     timestamp: number('original-timestamp', 8),
     groupId: text('original-consumer-group'),
     attempts: number('attempts', 4),
-    error: { type: text('exception-fqcn'), message: text('exception-message'), stack: text('exception-stacktrace') },
+    error: { type: exception('fqcn'), message: exception('message'), stack: exception('stacktrace') },
   }
 }

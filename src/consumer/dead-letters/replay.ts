@@ -1,10 +1,13 @@
 import { context, propagation } from '@opentelemetry/api'
 import { type ClientOptions, clientHints, clientRules } from '../../client/options.ts'
-import { type MaybePromise, noop } from '../../common/async.ts'
+import type { MaybePromise } from '../../common/async.ts'
+import { TracedKafkaError } from '../../common/errors.ts'
 import { checkOptions, is, pick, type Rules } from '../../common/options.ts'
+import type { PartitionOffset } from '../../common/topic-partition.ts'
 import { createProducer, produceIn } from '../../producer/producer.ts'
 import { serde } from '../../serde/index.ts'
 import { validSpanContext } from '../../tracing/carrier.ts'
+import { describe } from '../delivery/failures.ts'
 import { loadTopics } from '../loader/load.ts'
 import type { ConsumerRecord } from '../types.ts'
 import { type DeadLetter, ownHeaders, readDeadLetter } from './format.ts'
@@ -38,6 +41,7 @@ const rules: Rules<ReplayOptions> = {
 }
 
 const MAX_UNACKNOWLEDGED = 500
+const MAX_UNACKNOWLEDGED_BYTES = 16 * 2 ** 20
 
 /**
  * Writes dead letters back to the partitions that they came from, as they were before they failed. Each gets a new
@@ -51,6 +55,8 @@ export async function replayDeadLetters(options: ReplayOptions): Promise<ReplayR
   const producer = createProducer({ ...client, tracing, key: serde.bytes, value: serde.bytes })
   const result = { replayed: 0, filtered: 0, unrecognized: 0 }
   const sending: Promise<unknown>[] = []
+  let sendingBytes = 0
+  let failure: TracedKafkaError | undefined
   const caller = context.active()
   try {
     // With 'parent', a record's context is in the original trace, which is what the link should point at.
@@ -61,6 +67,7 @@ export async function replayDeadLetters(options: ReplayOptions): Promise<ReplayR
       key: serde.bytes,
       value: serde.nullable(serde.bytes),
     })) {
+      if (failure) break
       const letter = readDeadLetter(record)
       if (!letter) result.unrecognized++
       else if (filter && !(await filter(letter, record))) result.filtered++
@@ -76,14 +83,26 @@ export async function replayDeadLetters(options: ReplayOptions): Promise<ReplayR
           ...record.raw,
           headers: ownHeaders(record.headers),
         }
-        const sent = produceIn(producer, copy, parent, original && [original])
-        sent.catch(noop)
-        if (sending.push(sent) >= MAX_UNACKNOWLEDGED) await Promise.all(sending.splice(0))
+        const sent = produceIn(producer, copy, parent, original && [original]).catch((cause: TracedKafkaError) => {
+          failure ??= notReplayed(record, cause)
+        })
+        sendingBytes += record.value?.length ?? 0
+        if (sending.push(sent) < MAX_UNACKNOWLEDGED && sendingBytes < MAX_UNACKNOWLEDGED_BYTES) continue
+        await Promise.all(sending.splice(0))
+        sendingBytes = 0
       }
     }
     await Promise.all(sending)
+    if (failure) throw failure
     return result
   } finally {
     await producer.close()
   }
+}
+
+function notReplayed({ topic, partition, offset }: PartitionOffset, cause: TracedKafkaError): TracedKafkaError {
+  const where = { topic, partition, offset }
+  const problem = `Could not replay ${describe(where)}, and other dead letters may have been replayed: ${cause.message}`
+  const { code, retriable, mayBeStored } = cause
+  return new TracedKafkaError(code, problem, { ...where, cause, retriable, mayBeStored })
 }

@@ -1,14 +1,14 @@
 import type { ClientOptions } from '../../client/options.ts'
-import { messageOf, TracedKafkaError } from '../../common/errors.ts'
+import { hasCode, messageOf, TracedKafkaError } from '../../common/errors.ts'
 import { createProducerOn } from '../../producer/producer.ts'
 import type { Producer } from '../../producer/types.ts'
 import { serde } from '../../serde/index.ts'
 import { validSpanContext } from '../../tracing/carrier.ts'
 import { ProducerSpans } from '../../tracing/producer-spans.ts'
-import type { Traced } from '../../tracing/span.ts'
-import type { Delivery } from '../delivery/delivery.ts'
-import { describe } from '../delivery/failures.ts'
+import { describe, type Failure } from '../delivery/failures.ts'
+import { Queries } from '../queries.ts'
 import type { Env } from '../runloop/env.ts'
+import type { OwnedPartition } from '../runloop/owned-partition.ts'
 import { failureHeaders, ownHeaders } from './format.ts'
 
 /** Writes failed records to their dead-letter topics, over the consumer's own connections. */
@@ -16,6 +16,7 @@ export class DeadLetterWriter {
   readonly #env: Env
   readonly #options: ClientOptions
   readonly #spans: ProducerSpans
+  readonly #checked = new Set<string>()
   #producer: Producer<Uint8Array, Uint8Array> | undefined
 
   constructor(env: Env, options: ClientOptions) {
@@ -24,14 +25,25 @@ export class DeadLetterWriter {
     this.#spans = new ProducerSpans(options.tracing, { clientId: env.cluster.transport.clientId, logger: env.logger })
   }
 
+  /** Finds a wrong set-up when a partition is assigned, and not at its first failure, which may be weeks later. */
+  check(topic: string, source: OwnedPartition): void {
+    if (topic === source.topic) {
+      const problem = `The subscription reads "${topic}", its own "onFailure.deadLetter" topic, so a failed record would go round for ever. Change that, or "topics".`
+      source.subscriber.fail(new TracedKafkaError('INVALID_OPTION', problem, { topic }))
+    } else if (!this.#checked.has(topic)) {
+      this.#checked.add(topic)
+      new Queries(this.#env).partitions([{ topic }]).catch((error) => {
+        if (!hasCode(error, 'UNKNOWN_TOPIC', 'NOT_AUTHORIZED')) return
+        const problem =
+          'The dead-letter topic cannot be used, so the first record that fails will stop the subscription'
+        this.#env.logger.warn({ topic, error: error.message }, problem)
+      })
+    }
+  }
+
   /** Resolves once the dead letter is acknowledged. */
-  async write(
-    topic: string,
-    { raw, where, source }: Delivery,
-    error: unknown,
-    attempts: number,
-    attempt: Traced,
-  ): Promise<void> {
+  async write(topic: string, { delivery, error, attempts, span: attempt }: Failure): Promise<void> {
+    const { raw, where, source } = delivery
     const { keyBytes: key, valueBytes: value, timestamp, hasAppendTime } = raw
     const original = ownHeaders(raw.headers)
     const span = this.#spans.send({ topic, key, tombstone: value === null, headers: original }, attempt.context)
@@ -46,7 +58,6 @@ export class DeadLetterWriter {
       error,
     })
     try {
-      if (topic === where.topic) throw new Error('it is the topic that the record was read from')
       const { partition, offset } = await this.#open().produce({ topic, key, value, headers: [...own, ...details] })
       span.acknowledged(partition, offset)
     } catch (cause) {

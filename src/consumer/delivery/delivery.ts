@@ -46,6 +46,11 @@ export class Delivery {
     return { topic, partition, offset: this.raw.offset }
   }
 
+  /** A transaction has committed its offset. */
+  get transacted(): boolean {
+    return this.source.partition.transactional && (this.ownership.committed ?? -1) > this.raw.offset
+  }
+
   /** Has the commit that covers this record link to `span`. */
   link({ sampled }: Traced): void {
     const { partition, services } = this.source

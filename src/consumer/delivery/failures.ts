@@ -1,7 +1,17 @@
 import { backoffMs } from '../../common/async.ts'
-import { errorType, hasCode, messageOf, TracedKafkaError } from '../../common/errors.ts'
+import { errorType, hasCode, isRetriable, messageOf, TracedKafkaError } from '../../common/errors.ts'
 import { nameOf, type PartitionOffset } from '../../common/topic-partition.ts'
+import type { Traced } from '../../tracing/span.ts'
 import type { Env } from '../runloop/env.ts'
+import type { Delivery } from './delivery.ts'
+
+/** A failed attempt at a record. */
+export interface Failure {
+  readonly delivery: Delivery
+  readonly error: unknown
+  readonly attempts: number
+  readonly span: Traced
+}
 
 export const describe = (where: PartitionOffset): string => `the record at offset ${where.offset} of ${nameOf(where)}`
 
@@ -22,13 +32,28 @@ export function recordFailure(cause: unknown, where: PartitionOffset, attempts =
   )
 }
 
-/** The registry being away says nothing about the record, so it is waited out and never counted as an attempt. */
-export const isOutage = (error: unknown): boolean => hasCode(error, 'SCHEMA_REGISTRY_UNAVAILABLE')
+const retriableReads = new WeakSet<object>()
+
+/** Rethrows a deserializer's error. A retriable one is an outage there, and from a handler it is only a failure. */
+export function failRead(error: unknown): never {
+  if (isRetriable(error)) retriableReads.add(error as object)
+  throw error
+}
+
+/** A registry being away says nothing about the record, so it is waited out and never counted as an attempt. */
+export const isOutage = (error: unknown): boolean =>
+  retriableReads.has(error as object) || hasCode(error, 'SCHEMA_REGISTRY_UNAVAILABLE')
 
 /** The wait after so many failures in a row. The first is logged. */
-export function outageDelayMs({ logger }: Env, failures: number, error: unknown, where: PartitionOffset): number {
+export function outageDelayMs(
+  { logger }: Env,
+  failures: number,
+  error: unknown,
+  where: PartitionOffset,
+  traceId?: string,
+): number {
   if (failures === 1)
-    logger.warn({ ...loggable(error), ...where }, 'The schema registry is unavailable, and the record waits for it')
+    logger.warn({ ...loggable(error), ...where, traceId }, 'A serde is unavailable, and the record waits for it')
   return backoffMs(failures, { initialDelayMs: 100, maxDelayMs: 5000 })
 }
 

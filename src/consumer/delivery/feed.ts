@@ -8,6 +8,7 @@ import type { OwnedPartition } from '../runloop/owned-partition.ts'
 import type { Services } from '../services.ts'
 import type { Deserializers } from '../subscribe-options.ts'
 import { Delivery } from './delivery.ts'
+import { failRead } from './failures.ts'
 import { ConsumedRecord, UNREAD } from './record.ts'
 
 /** The one path from a partition's queue to the application. Handlers and streams both take their records here. */
@@ -46,12 +47,16 @@ export class Feed<K, V> {
   /** Deserializes. It is synchronous when the serdes are. Without a `context`, the record has its producer's. */
   read(delivery: Delivery, context: Context | undefined): MaybePromise<ConsumedRecord<K, V>> {
     const { raw } = delivery
-    const key = this.#key
-      ? deserialize(this.#key, raw.keyBytes, { topic: this.partition.topic, headers: raw.headers, isKey: true })
-      : UNREAD
-    return isPromise(key)
-      ? key.then((known) => this.#withKey(delivery, context, known))
-      : this.#withKey(delivery, context, key)
+    try {
+      const key = this.#key
+        ? deserialize(this.#key, raw.keyBytes, { topic: this.partition.topic, headers: raw.headers, isKey: true })
+        : UNREAD
+      return isPromise(key)
+        ? key.then((known) => this.#withKey(delivery, context, known)).then(undefined, failRead)
+        : this.#withKey(delivery, context, key)
+    } catch (error) {
+      return failRead(error)
+    }
   }
 
   #withKey(
@@ -65,7 +70,7 @@ export class Feed<K, V> {
       headers: raw.headers,
       isKey: false,
     })
-    if (isPromise(value)) return value.then((known) => new ConsumedRecord(delivery, context, key, known))
+    if (isPromise(value)) return value.then((known) => new ConsumedRecord(delivery, context, key, known), failRead)
     return new ConsumedRecord(delivery, context, key, value)
   }
 }

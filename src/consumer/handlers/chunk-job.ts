@@ -61,6 +61,7 @@ export class ChunkJob<K, V> extends Job<K, V> {
 
   protected call(): unknown {
     const chunk = this.#oneByOne ? [this.head] : this.#left
+    this.#covered = 0
     const previous = this.attempts > 1 && this.span !== UNTRACED ? this.span : undefined
     const raws = this.feed.services.spans.enabled ? chunk.map(({ raw }) => raw) : []
     this.span = this.feed.spans.chunk(raws, this.head.fetchedAt, this.attempts, previous)
@@ -93,17 +94,17 @@ export class ChunkJob<K, V> extends Job<K, V> {
   }
 
   protected override blame(error: unknown): unknown {
-    if (!(error instanceof FailedAt)) return error
-    const index = this.#left.indexOf(error.delivery)
-    // After a stall or an aborted transaction, the records before it are not done either.
-    if (index < 0 || this.stall || (this.aborted && index > 0)) return error.cause
-    if (index > 0) {
-      this.#advance(index)
-      this.attempts = 1
-      this.firstStartedAt = this.startedAt
+    const covered = this.#left.slice(0, Math.max(this.#covered, 1))
+    const named = error instanceof FailedAt && !this.stall ? covered.indexOf(error.delivery) : -1
+    // Where transactions commit the partition, only they say what is done: an abort takes back the work before it.
+    const done = this.feed.partition.transactional ? covered.findLastIndex(({ transacted }) => transacted) + 1 : named
+    const before = Math.min(Math.max(done, 0), covered.length - 1)
+    if (before > 0) {
+      this.#advance(before)
+      this.countAsFirstAttempt()
     }
-    this.#covered = 1
-    return error.cause
+    this.#covered = named === before ? 1 : covered.length - before
+    return error instanceof FailedAt ? error.cause : error
   }
 
   protected override isolates(): boolean {

@@ -1,10 +1,11 @@
 import { backoffMs, isPromise, type MaybePromise } from '../../common/async.ts'
-import { errorType, hasCode, type TracedKafkaError } from '../../common/errors.ts'
+import { errorType, type TracedKafkaError } from '../../common/errors.ts'
 import { type Traced, UNTRACED } from '../../tracing/span.ts'
 import type { Attempt, Delivery } from '../delivery/delivery.ts'
-import { isOutage, loggable, outageDelayMs, recordFailure, reportStall } from '../delivery/failures.ts'
+import { isOutage, outageDelayMs, recordFailure, reportStall } from '../delivery/failures.ts'
 import type { Feed } from '../delivery/feed.ts'
 import { rewind } from '../delivery/transaction.ts'
+import { deservesRetry, passOver, report } from './failure.ts'
 import type { Policy } from './options.ts'
 
 /** After an attempt: the job is complete, is left for the partition's next owner, or runs again in so many ms. */
@@ -47,6 +48,10 @@ export abstract class Job<K = unknown, V = unknown> implements Attempt {
     return this.#controller.signal
   }
 
+  get traceId(): string | undefined {
+    return this.span.traceId
+  }
+
   /** Starts a span and calls the application. */
   protected abstract call(): MaybePromise<unknown>
   /** The call returned: completes what it covered. */
@@ -80,7 +85,7 @@ export abstract class Job<K = unknown, V = unknown> implements Attempt {
   }
 
   stalls(): void {
-    this.stall = reportStall(this.feed.services.env, this.head.where, this.span.traceId)
+    this.stall = reportStall(this.feed.services.env, this.head.where, this.traceId)
     this.abort(this.stall)
   }
 
@@ -105,6 +110,13 @@ export abstract class Job<K = unknown, V = unknown> implements Attempt {
     this.attempts = this.#outages = 0
   }
 
+  /** For when it has moved within the current attempt, which is then its first. */
+  protected countAsFirstAttempt(): void {
+    this.restartAttempts()
+    this.attempts = 1
+    this.firstStartedAt = this.startedAt
+  }
+
   #returned(): MaybePromise<Step> {
     // A handler may return because its signal aborted, with the work undone.
     if (this.stall) return this.#threw(this.stall)
@@ -116,54 +128,29 @@ export abstract class Job<K = unknown, V = unknown> implements Attempt {
 
   #threw(thrown: unknown): MaybePromise<Step> {
     const blamed = this.blame(thrown)
-    const error = this.stall ?? blamed
-    const { partition, services } = this.feed
-    const { ownership, where } = this.head
+    // A registry that is slow to fail is still no fault of the record.
+    const error = isOutage(blamed) ? blamed : (this.stall ?? blamed)
+    const { head, span, policy, feed, traceId } = this
     this.#endAttempt(errorType(error))
-    this.span.fail(error)
-    if (ownership.aborted) return 'abandoned'
-
-    const fields = { ...loggable(error), ...where, traceId: this.span.traceId, attempts: this.attempts }
+    span.fail(error)
+    if (head.ownership.aborted) return 'abandoned'
     if (isOutage(error)) {
       this.attempts--
-      return outageDelayMs(services.env, ++this.#outages, error, where)
+      return outageDelayMs(feed.services.env, ++this.#outages, error, head.where, traceId)
     }
-    if (this.#deservesRetry(error)) {
-      if (partition.draining) return 'abandoned'
-      services.env.logger.warn(fields, 'A record failed, and will be tried again')
-      services.env.emit({ type: 'retry', ...where, attempts: this.attempts, error })
-      return backoffMs(this.attempts, this.policy)
+    const failure = { delivery: head, error, attempts: this.attempts, span }
+    if (deservesRetry(failure, policy)) {
+      if (feed.partition.draining) return 'abandoned'
+      report('retry', failure, 'will be tried again')
+      return backoffMs(this.attempts, policy)
     }
-    const { onFailure } = this.policy
-    if (onFailure === 'stop') {
-      partition.subscriber.fail(recordFailure(error, where, this.attempts), { traceId: this.span.traceId })
+    if (policy.onFailure === 'stop') {
+      feed.partition.subscriber.fail(recordFailure(error, head.where, this.attempts), { traceId })
       return 'abandoned'
     }
     if (this.isolates()) return 0
-    const passOver = (type: 'skip' | 'deadLetter', message: string) => {
-      services.env.logger.error(fields, message)
-      services.env.emit({ type, ...where, attempts: this.attempts, error })
-      return this.passedOver()
-    }
-    if (onFailure === 'skip') return passOver('skip', 'A record failed, and was skipped')
-    return services.deadLetters.write(onFailure.deadLetter, this.head, error, this.attempts, this.span).then(
-      () => passOver('deadLetter', `A record failed, and was written to ${onFailure.deadLetter}`),
-      (failure): Step => {
-        if (!ownership.aborted) partition.subscriber.fail(failure, { traceId: this.span.traceId })
-        return 'abandoned'
-      },
-    )
-  }
-
-  #deservesRetry(error: unknown): boolean {
-    const { maxAttempts, retryIf } = this.policy
-    if (this.attempts >= maxAttempts || hasCode(error, 'DESERIALIZATION_FAILED')) return false
-    try {
-      return retryIf ? Boolean(retryIf(error)) : true
-    } catch (failure) {
-      this.feed.services.env.logger.warn(loggable(failure), '"retry.retryIf" threw, so the record is tried again')
-      return true
-    }
+    const passed = passOver(failure, policy.onFailure)
+    return isPromise(passed) ? passed.then((done) => (done ? this.passedOver() : 'abandoned')) : this.passedOver()
   }
 
   #endAttempt(failure: string | undefined): void {

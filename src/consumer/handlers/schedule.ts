@@ -22,6 +22,7 @@ export class Schedule {
   readonly #keys = new Map<Job, string>()
   readonly #delayed = new Map<Job, NodeJS.Timeout>()
   #unfinished = 0
+  /** Of the jobs that wait behind their keys, or for a retry. */
   #waitingBytes = 0
   #highestStarted = -1
   /** Nothing from this record on can be committed any more, so starting it would only repeat it. */
@@ -60,7 +61,10 @@ export class Schedule {
     else if (step === 'abandoned' || this.ownership.aborted) this.#abandon(job)
     else if (step === 0) this.#ready.push(job)
     else {
+      const { size } = job.head.raw
+      this.#waitingBytes += size
       const resume = () => {
+        this.#waitingBytes -= size
         this.#delayed.delete(job)
         this.#ready.push(job)
         this.#sources.wake()

@@ -1,9 +1,10 @@
 import type { Context } from '@opentelemetry/api'
 import { backoffMs, type MaybePromise } from '../../common/async.ts'
-import { errorType, hasCode, isRetriable, messageOf } from '../../common/errors.ts'
+import { errorType, hasCode, isRetriable } from '../../common/errors.ts'
 import type { Forwarded, Producer, ProducerRecord } from '../../producer/types.ts'
 import type { Traced } from '../../tracing/span.ts'
 import type { Delivery } from '../delivery/delivery.ts'
+import { loggable } from '../delivery/failures.ts'
 import type { Feed } from '../delivery/feed.ts'
 import type { ConsumerRecord } from '../types.ts'
 import { Job, type Step } from './job.ts'
@@ -32,6 +33,7 @@ export class TransactionJob<K, V, K2, V2> extends Job<K, V> {
   protected override readonly measured = false
   readonly #transform: Transform<K, V, K2, V2>
   #left: Delivery[]
+  /** Transactions that failed in a row. */
   #failures = 0
 
   constructor(feed: Feed<K, V>, policy: Policy, chunk: Delivery[], transform: Transform<K, V, K2, V2>) {
@@ -59,8 +61,8 @@ export class TransactionJob<K, V, K2, V2> extends Job<K, V> {
       }
     }
     // What came before a failure is still committed.
-    if (done.length > 0 && !this.stall) await this.#commit(done)
-    if (failure && !this.#failures) throw failure.error
+    if (done.length > 0 && !this.stall && !(await this.#commit(done))) return
+    if (failure) throw failure.error
   }
 
   async #transformOne(delivery: Delivery): Promise<Transformed<K, V, K2, V2>> {
@@ -88,29 +90,42 @@ export class TransactionJob<K, V, K2, V2> extends Job<K, V> {
     }
   }
 
-  async #commit(done: Transformed<K, V, K2, V2>[]): Promise<void> {
-    const { partition, services } = this.feed
+  /** Gives false if the records are to be handled again. Throws if the output of one can never be written. */
+  async #commit(done: Transformed<K, V, K2, V2>[]): Promise<boolean> {
+    const sends: Promise<unknown>[] = []
     try {
       await this.#transform.producer.transaction((tx) => {
         // First, so that nothing is sent for a partition that was lost while the transaction waited its turn.
         tx.markConsumed((done.at(-1) as (typeof done)[number]).record)
-        for (const { span, outputs } of done)
-          for (const output of outputs) span.run((record) => void tx.produce(record), output)
+        for (const { span, outputs } of done) for (const output of outputs) sends.push(span.run(tx.produce, output))
       })
-      this.#failures = 0
-      this.#left = this.#left.slice(done.length)
     } catch (error) {
-      this.#failures++
-      if (!isRetriable(error) && !hasCode(error, 'PARTITION_NOT_OWNED')) partition.subscriber.fail(error)
-      else if (!this.head.ownership.aborted) {
-        services.env.logger.warn(
-          { ...this.head.where, error: messageOf(error) },
-          'A transaction failed, and its records will be handled again',
-        )
-      }
+      // The chunk is still in hand, so it is simply run again: there is nothing to rewind.
+      this.aborted = false
+      const culprit = await culpritOf(error, done, sends)
+      if (culprit === undefined) return this.#failed(error)
+      const { span } = done[culprit] as (typeof done)[number]
+      if (culprit > 0 && !(await this.#commit(done.slice(0, culprit)))) return false
+      this.head = this.#left[0] as Delivery
+      this.span = span
+      throw error
     }
-    // The chunk is still in hand, so it is simply run again: there is nothing to rewind.
-    this.aborted = false
+    this.#failures = 0
+    this.#left = this.#left.slice(done.length)
+    this.countAsFirstAttempt()
+    return true
+  }
+
+  #failed(error: unknown): false {
+    const { partition, services } = this.feed
+    this.#failures++
+    this.head = this.#left[0] as Delivery
+    if (!isRetriable(error) && !hasCode(error, 'PARTITION_NOT_OWNED')) partition.subscriber.fail(error)
+    else if (!this.head.ownership.aborted) {
+      const fields = { ...loggable(error), ...this.head.where }
+      services.env.logger.warn(fields, 'A transaction failed, and its records will be handled again')
+    }
+    return false
   }
 
   protected succeeded(): Step {
@@ -124,4 +139,17 @@ export class TransactionJob<K, V, K2, V2> extends Job<K, V> {
   protected passedOver(): Step {
     return 'abandoned'
   }
+}
+
+/** The index of the record whose own output failed the transaction with `error`, if one did. */
+async function culpritOf(
+  error: unknown,
+  done: readonly { readonly outputs: readonly unknown[] }[],
+  sends: Promise<unknown>[],
+): Promise<number | undefined> {
+  if (isRetriable(error) || hasCode(error, 'FENCED')) return undefined
+  // The race reads each send's state without waiting for it.
+  const outcomes = await Promise.allSettled(sends.map((send) => Promise.race([send, undefined])))
+  const failed = outcomes.findIndex((outcome) => outcome.status === 'rejected' && outcome.reason === error)
+  return done.flatMap(({ outputs }, index) => outputs.map(() => index))[failed]
 }

@@ -1,25 +1,22 @@
 import { isPromise } from '../../common/async.ts'
 import type { Feed } from '../delivery/feed.ts'
-import type { Watched } from '../delivery/stall-watch.ts'
 import type { OwnedPartition, PartitionReader } from '../runloop/owned-partition.ts'
 import type { Services } from '../services.ts'
 import { runUserCode, type UserCode } from '../user-code.ts'
 import type { Job, Step } from './job.ts'
 import type { Applicant } from './limiter.ts'
 import type { Policy } from './options.ts'
+import { RunningJobs } from './running-jobs.ts'
 import { Schedule } from './schedule.ts'
 
 /** Runs one partition's jobs through a handler. */
-export class Worker implements PartitionReader, Applicant, Watched {
+export class Worker implements PartitionReader, Applicant {
   readonly #partition: OwnedPartition
   readonly #services: Services
   readonly #policy: Policy
   readonly #take: () => Job | undefined
   readonly #code: UserCode
-  /** Jobs whose handlers have not settled. One that never does keeps its place, and its permit. */
-  readonly #running = new Set<Job>()
-  /** Running jobs that ignored their signal for so long that a drain no longer waits for them. */
-  readonly #hung = new WeakSet<Job>()
+  readonly #running: RunningJobs
   #schedule: Schedule
   /** The job whose handler is on the stack right now. */
   #starting: Job | undefined
@@ -36,7 +33,9 @@ export class Worker implements PartitionReader, Applicant, Watched {
       isRunning: () => this.#active.length > 0,
     }
     this.#schedule = this.#newSchedule()
-    services.stalls.add(this)
+    this.#running = new RunningJobs(partition, services.env, () => this.#schedule.retrying)
+    services.stalls.add(this.#running)
+    if (typeof policy.onFailure === 'object') services.deadLetters.check(policy.onFailure.deadLetter, partition)
   }
 
   get busy(): boolean {
@@ -45,7 +44,7 @@ export class Worker implements PartitionReader, Applicant, Watched {
 
   get awaited(): number | undefined {
     const jobs = [
-      ...this.#active.filter((job) => !this.#hung.has(job)),
+      ...this.#active.filter((job) => !this.#running.hung.has(job)),
       ...(this.#partition.draining ? this.#schedule.gaps : []),
     ]
     return jobs.length === 0
@@ -53,15 +52,13 @@ export class Worker implements PartitionReader, Applicant, Watched {
       : jobs.reduce((lowest, { head }) => Math.min(lowest, head.raw.offset), Infinity)
   }
 
-  /** Retries count too: a record that fails for long enough holds up its partition just the same. */
   get stalled(): boolean {
-    const since = performance.now() - this.#services.env.settings.stallTimeoutMs
-    const retrying = this.#partition.paused || this.#partition.draining ? [] : this.#schedule.retrying
-    return [...this.#running, ...retrying].some(({ firstStartedAt }) => firstStartedAt < since)
+    return this.#running.stalled
   }
 
   /** Never runs a handler itself: the caller may be one. */
   wake(): void {
+    this.#running.notePause()
     this.#services.pacer.later(this.#resume)
   }
 
@@ -70,35 +67,15 @@ export class Worker implements PartitionReader, Applicant, Watched {
     this.wake()
   }
 
-  checkStall(now: number): boolean {
-    const { stallTimeoutMs, shutdownTimeoutMs } = this.#services.env.settings
-    for (const job of this.#running) {
-      if (now - job.startedAt < stallTimeoutMs) continue
-      if (!job.stall) job.stalls()
-      else if (
-        now - job.startedAt >= stallTimeoutMs + shutdownTimeoutMs &&
-        !this.#hung.has(job) &&
-        !this.#partition.ended
-      ) {
-        // Trying the record again beside a call that is still running would break its order. Only a stop is left.
-        this.#hung.add(job)
-        job.giveUp(job.stall)
-        this.#partition.subscriber.fail(job.stall)
-        this.#partition.changed.notify()
-      }
-    }
-    return !this.#partition.ended || this.#running.size > 0
-  }
-
   get #active(): Job[] {
-    return this.#starting ? [this.#starting, ...this.#running] : [...this.#running]
+    return this.#starting ? [this.#starting, ...this.#running.all] : [...this.#running.all]
   }
 
   readonly #resume = (): void => runUserCode(this.#code, () => this.#pump())
 
   #pump(): void {
     const { pacer, limiter } = this.#services
-    while (this.#running.size < this.#policy.concurrency && this.#catchUp()) {
+    while (this.#running.all.size < this.#policy.concurrency && this.#catchUp()) {
       const now = performance.now()
       if (!pacer.allows(now)) {
         this.wake()
@@ -123,9 +100,9 @@ export class Worker implements PartitionReader, Applicant, Watched {
       this.#finish(job, step)
       return
     }
-    this.#running.add(job)
+    this.#running.all.add(job)
     step.then((settled) => {
-      this.#running.delete(job)
+      this.#running.all.delete(job)
       this.#finish(job, settled)
       this.#pump()
     })
@@ -141,7 +118,7 @@ export class Worker implements PartitionReader, Applicant, Watched {
     const { ownership } = this.#partition
     if (ownership.aborted) return false
     if (this.#schedule.ownership === ownership) return true
-    if (this.#running.size > 0) return false
+    if (this.#running.all.size > 0) return false
     this.#schedule = this.#newSchedule()
     return true
   }

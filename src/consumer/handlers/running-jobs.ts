@@ -1,0 +1,68 @@
+import { reportStall } from '../delivery/failures.ts'
+import type { Watched } from '../delivery/stall-watch.ts'
+import type { Env } from '../runloop/env.ts'
+import type { OwnedPartition } from '../runloop/owned-partition.ts'
+import type { Job } from './job.ts'
+
+/** A partition's jobs that have not settled, and whether any holds it up for too long. */
+export class RunningJobs implements Watched {
+  /** One that never settles keeps its place here, and its permit. */
+  readonly all = new Set<Job>()
+  /** They ignored their signal for so long that a drain no longer waits for them. */
+  readonly hung = new WeakSet<Job>()
+  readonly #partition: OwnedPartition
+  readonly #env: Env
+  readonly #retrying: () => Job[]
+  #paused = false
+  #resumedAt = -Infinity
+  #reported = false
+
+  constructor(partition: OwnedPartition, env: Env, retrying: () => Job[]) {
+    this.#partition = partition
+    this.#env = env
+    this.#retrying = retrying
+  }
+
+  get stalled(): boolean {
+    return this.#overdue(performance.now()) !== undefined
+  }
+
+  /** Time spent paused is the application's choice, so a record that waits for a retry starts afresh after it. */
+  notePause(): void {
+    if (this.#paused && !this.#partition.paused) this.#resumedAt = performance.now()
+    this.#paused = this.#partition.paused
+  }
+
+  checkStall(now: number): boolean {
+    for (const job of this.all) if (job.inHandler) this.#checkAttempt(job, now - job.startedAt)
+    const overdue = this.#overdue(now)
+    // Once for the partition: when a database is away, thousands of its keys may be retrying.
+    if (overdue && !this.#reported) reportStall(this.#env, overdue.head.where, overdue.traceId)
+    this.#reported = overdue !== undefined
+    return !this.#partition.ended || this.all.size > 0
+  }
+
+  #checkAttempt(job: Job, elapsedMs: number): void {
+    const { stallTimeoutMs, shutdownTimeoutMs } = this.#env.settings
+    if (elapsedMs < stallTimeoutMs) return
+    if (!job.stall) {
+      this.#reported = true
+      job.stalls()
+    } else if (elapsedMs >= stallTimeoutMs + shutdownTimeoutMs && !this.hung.has(job) && !this.#partition.ended) {
+      // Trying the record again beside a call that is still running would break its order. Only a stop is left.
+      this.hung.add(job)
+      job.giveUp(job.stall)
+      this.#partition.subscriber.fail(job.stall, { traceId: job.traceId })
+      this.#partition.changed.notify()
+    }
+  }
+
+  /** Retries count too: a record that fails for long enough holds up its partition just the same. */
+  #overdue(now: number): Job | undefined {
+    const { paused, draining } = this.#partition
+    const since = now - this.#env.settings.stallTimeoutMs
+    for (const job of this.all) if (job.startedAt <= since) return job
+    if (paused || draining || this.#resumedAt > since) return undefined
+    return [...this.all, ...this.#retrying()].find(({ firstStartedAt }) => firstStartedAt <= since)
+  }
+}
