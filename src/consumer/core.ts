@@ -32,6 +32,8 @@ export class ConsumerCore {
   #positioned = false
   #closing: { lifecycles: Lifecycle[]; done: Promise<void> } | undefined
   #closed = false
+  /** Closed by itself, and its drain fell short. Unless the application has heard of that by then, `close` tells it. */
+  #fellShort: Lifecycle | undefined
 
   constructor(caller: string, options: ConsumerOptions) {
     const settings = readSettings(caller, options)
@@ -76,7 +78,10 @@ export class ConsumerCore {
   }
 
   get state(): ConsumerState {
-    if (this.#lifecycles.size === 0) return this.#failed ? 'failed' : this.#closed ? 'closed' : 'idle'
+    if (this.#lifecycles.size === 0) {
+      if (this.#failed) return 'failed'
+      return this.#closed ? 'closed' : this.#closing ? 'stopping' : 'idle'
+    }
     return [...this.#lifecycles].every(({ stopped }) => stopped) ? 'stopping' : this.services.runloop.phase
   }
 
@@ -93,7 +98,8 @@ export class ConsumerCore {
     enter(lifecycle)
     this.#failed = false
     this.#lifecycles.add(lifecycle)
-    void lifecycle.closed.then(() => {
+    void lifecycle.closed.then((error) => {
+      if (error && (this.#fellShort?.drainReported ?? true)) this.#fellShort = lifecycle
       this.#lifecycles.delete(lifecycle)
       this.#positioned &&= this.#lifecycles.size > 0
       this.#review()
@@ -121,6 +127,7 @@ export class ConsumerCore {
     this.#stopped = true
     const lifecycles = [...this.#lifecycles]
     for (const lifecycle of lifecycles) lifecycle.close()
+    if (this.#fellShort && !this.#fellShort.drainReported) lifecycles.push(this.#fellShort)
     this.#closing ??= { lifecycles, done: this.#disconnect(lifecycles) }
     await this.#closing.done
     await closeAll(this.#closing.lifecycles, repeatError)

@@ -13,14 +13,14 @@ export abstract class PullIterator<T> implements AsyncIterableIterator<T> {
   /** The reader has gone. A pending `pull` has to end. */
   protected abstract leave(): unknown
 
-  [Symbol.asyncIterator](): this {
-    return this
-  }
-
   next(): Promise<IteratorResult<T, undefined>> {
     const result = this.#pulls++ === 0 ? this.pull() : this.#last.then(() => this.pull())
     this.#last = result.then(this.#pulled, this.#pulled)
     return result
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this
   }
 
   async return(): Promise<IteratorResult<T, undefined>> {
