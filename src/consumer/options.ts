@@ -151,6 +151,10 @@ export const consumerHints: Record<string, string> = {
   'value.deserializer': 'Give a serde as "value" to subscribe().',
 }
 
+/** The test kit's `kafka` option caps these waits, so that a service's own settings run in milliseconds. */
+export const longestWaits: unique symbol = Symbol.for('traced-kafka.longestWaits')
+export type Waits = Pick<Settings, 'heartbeatIntervalMs' | 'commitIntervalMs' | 'fetchMaxWaitMs'>
+
 export function readSettings(caller: string, options: ConsumerOptions): Settings {
   checkOptions(caller, options, consumerRules, consumerHints)
   const { groupId, groupInstanceId, sessionTimeoutMs = 45_000, commitRetry = {} } = options
@@ -163,17 +167,19 @@ export function readSettings(caller: string, options: ConsumerOptions): Settings
   }
   if (groupInstanceId !== undefined && groupId === undefined)
     throw invalidOption(caller, '"groupInstanceId" needs a "groupId".')
+  const caps = (options.kafka as { [longestWaits]?: Waits })[longestWaits]
+  const capped = (name: keyof Waits, ms: number) => Math.min(ms, caps?.[name] ?? ms)
   return {
     groupId,
     groupInstanceId,
     sessionTimeoutMs,
-    heartbeatIntervalMs,
+    heartbeatIntervalMs: capped('heartbeatIntervalMs', heartbeatIntervalMs),
     offsetReset: options.offsetReset ?? 'earliest',
     isolation: options.isolation ?? 'read_committed',
     assignors: [...(options.assignors ?? ['range', 'roundrobin'])],
     rebalanceTimeoutMs: options.rebalanceTimeoutMs ?? 60_000,
     commitTimeoutMs: options.commitTimeoutMs ?? 15_000,
-    commitIntervalMs: options.commitIntervalMs ?? 100,
+    commitIntervalMs: capped('commitIntervalMs', options.commitIntervalMs ?? 100),
     commitRetry: {
       maxAttempts: commitRetry.maxAttempts ?? Infinity,
       initialDelayMs: commitRetry.initialDelayMs ?? 50,
@@ -187,7 +193,7 @@ export function readSettings(caller: string, options: ConsumerOptions): Settings
     maxBufferedBytes: options.maxBufferedBytes ?? 64 * MIB,
     maxInflatedBatchBytes: options.maxInflatedBatchBytes ?? 128 * MIB,
     fetchMinBytes: options.fetchMinBytes ?? 1,
-    fetchMaxWaitMs: options.fetchMaxWaitMs ?? 500,
+    fetchMaxWaitMs: capped('fetchMaxWaitMs', options.fetchMaxWaitMs ?? 500),
     maxPartitionFetchBytes: options.maxPartitionFetchBytes ?? MIB,
   }
 }

@@ -3,6 +3,7 @@ import { checkDisjoint, expand, type PartitionChoice } from './choices.ts'
 import type { Env } from './env.ts'
 import type { Holdings } from './holdings.ts'
 import type { Subscriber } from './owned-partition.ts'
+import { denial } from './read-error.ts'
 
 /** The subscriptions made with `assign`, which own what they ask for without a group. */
 export class DirectAssignments {
@@ -61,6 +62,11 @@ export class DirectAssignments {
     if (topics.length === 0) return
     await this.#env.cluster.refresh(topics).catch(noop)
     for (const [subscriber, { choices, granted }] of this.#entries) {
+      const error = denial(
+        this.#env.cluster,
+        choices.map(({ topic }) => topic),
+      )
+      if (error) subscriber.fail(error)
       if (!granted || subscriber.closing) continue
       const fromStart = wholeTopics(choices).map(({ topic }) => ({ topic, offset: 'beginning' as const }))
       const added = expand(this.#env.cluster, fromStart).filter((grant) => !this.#holdings.get(grant))

@@ -7,6 +7,7 @@ import { ListOffsets } from '../../kafka/apis/log.ts'
 import type { Cluster } from '../../kafka/cluster.ts'
 import type { Coordinator } from '../../kafka/coordinator.ts'
 import { brokerError, Code } from '../../kafka/error-codes.ts'
+import { readError } from './read-error.ts'
 
 /** The offset is -1 where there is none. */
 export interface Found {
@@ -91,5 +92,5 @@ function record(lookup: Lookup, answer: TopicPartition & Found & { errorCode: nu
 }
 
 function lookupError(code: number, { topic, partition }: TopicPartition) {
-  return brokerError(code, `look up an offset of ${nameOf({ topic, partition })}`, { topic, partition })
+  return readError(code, `look up an offset of ${nameOf({ topic, partition })}`, { topic, partition })
 }

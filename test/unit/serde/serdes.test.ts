@@ -35,9 +35,9 @@ describe('null', () => {
 })
 
 describe('text and bytes', () => {
-  test('any well-formed text comes back as it was', () => {
+  test('any well-formed text comes back as it was', async () => {
     const roundTrips = (text) => read(serde.string, write(serde.string, text)) === text
-    fc.assert(fc.property(fc.string({ unit: 'binary' }), roundTrips), { seed: 1 })
+    await fc.assert(fc.property(fc.string({ unit: 'binary' }), roundTrips), { seed: 1 })
     expect(['', '\ufffd', '\ufeffa'].every(roundTrips)).toBe(true)
   })
 

@@ -52,14 +52,14 @@ describe('reading', () => {
     expect(parentIdOf(processed(headers, { propagator: new B3Propagator() }))).toBe(SPAN_ID)
   })
 
-  test('any bytes in any trace header give a span, and no warning', () => {
+  test('any bytes in any trace header give a span, and no warning', async () => {
     const spans = recordSpans()
     const { process, logger } = clients()
     const header = fc.tuple(
       fc.constantFrom('traceparent', 'tracestate', 'baggage', 'Baggage', '__proto__'),
       fc.uint8Array(),
     )
-    fc.assert(
+    await fc.assert(
       fc.property(fc.array(header), (headers) => void process(incoming(headers))),
       { seed: 1, numRuns: 200 },
     )

@@ -1,13 +1,14 @@
 import { noop } from '../../../common/async.ts'
 import { isRetriable, TracedKafkaError } from '../../../common/errors.ts'
 import { Fetch } from '../../../kafka/apis/log.ts'
-import { brokerError, Code } from '../../../kafka/error-codes.ts'
+import { Code } from '../../../kafka/error-codes.ts'
 import type { BufferBudget } from '../buffer-budget.ts'
 import type { Committer } from '../committer.ts'
 import type { Env } from '../env.ts'
 import type { OwnedPartition } from '../owned-partition.ts'
 import type { Ownership } from '../ownership.ts'
 import type { Positions } from '../positions.ts'
+import { readError } from '../read-error.ts'
 import { takeIn } from './intake.ts'
 import { type Ask, type BrokerPlan, planFetches } from './plan.ts'
 import { fetchRequest, matchAnswers } from './request.ts'
@@ -97,9 +98,9 @@ export class Fetcher {
       const request = fetchRequest(asks, holdMs, settings, this.#parts.budget)
       const { address } = (asks[0] as Ask).leader
       const response = await cluster.transport.send(address, Fetch, request, { holdMs, signal: cancel.signal })
-      if (response.errorCode !== Code.NONE) throw brokerError(response.errorCode, `fetch from broker ${nodeId}`)
+      if (response.errorCode !== Code.NONE) throw readError(response.errorCode, `fetch from broker ${nodeId}`)
       const answers = matchAnswers(asks, response)
-      const { totals, staleTopics } = takeIn(answers, this.#env, this.#parts.positions, this.#parts.committer)
+      const { totals, staleTopics } = takeIn(answers, request.maxBytes, this.#env, this.#parts)
       this.#refresh([...staleTopics])
       // The next fetch is planned before the readers run, so that it travels while they work.
       this.wake()

@@ -1,9 +1,12 @@
+import { TracedKafkaError } from '../../../common/errors.ts'
 import { nameOf } from '../../../common/topic-partition.ts'
-import { brokerError, Code, isRetriableCode } from '../../../kafka/error-codes.ts'
+import { NO_TOPIC_ID } from '../../../kafka/apis/cluster.ts'
+import { Code } from '../../../kafka/error-codes.ts'
 import { readFetched } from '../../../kafka/records/fetched.ts'
 import type { Committer } from '../committer.ts'
 import type { Env } from '../env.ts'
 import type { Positions } from '../positions.ts'
+import { readError } from '../read-error.ts'
 import { damagedBatch } from './damage.ts'
 import type { Ask } from './plan.ts'
 import type { PartitionAnswer } from './request.ts'
@@ -17,12 +20,13 @@ export interface Intake {
 /** Puts a fetch response into the queues. Each partition's answer is judged alone. */
 export function takeIn(
   answers: [Ask, PartitionAnswer][],
+  maxBytes: number,
   env: Env,
-  positions: Positions,
-  committer: Committer,
+  { positions, committer }: { positions: Positions; committer: Committer },
 ): Intake {
   const intake: Intake = { totals: new Map(), staleTopics: new Set() }
   const filled = answers.filter(([, answer]) => answer.records.length > 0)
+  const spareBytes = filled.reduce((spare, [, answer]) => spare - answer.records.length, maxBytes)
   for (const [ask, answer] of answers) {
     const { ownership, from } = ask
     const { partition } = ownership
@@ -37,8 +41,13 @@ export function takeIn(
       positions.truncated(ownership, answer.divergingEpoch.endOffset)
       continue
     }
-    partition.fetch.seeEnd(env.settings.isolation === 'read_committed' ? answer.lastStableOffset : answer.highWatermark)
-    if (answer.records.length === 0) continue
+    const end = env.settings.isolation === 'read_committed' ? answer.lastStableOffset : answer.highWatermark
+    partition.fetch.seeEnd(end)
+    if (answer.records.length === 0) {
+      // The log has more and the response had room, so the next batch is larger than what was asked for.
+      if (from.offset < end && spareBytes >= ask.maxBytes) partition.fetch.largestBatchBytes = ask.maxBytes * 2
+      continue
+    }
     // A slice would keep the whole response alive for as long as its slowest partition.
     const records = filled.length > 1 ? Buffer.from(answer.records) : answer.records
     enqueue(ask, { ...answer, records }, answer === filled[0]?.[1], env, intake)
@@ -62,6 +71,8 @@ function enqueue(
     queue.push(batches, from.offset, Date.now())
     ownership.next = { offset: last.nextOffset, leaderEpoch: last.leaderEpoch }
     ownership.droppedTimestamp = undefined
+    // A broker notes the end of the log before it reads the records.
+    fetch.seeEnd(Math.max(fetch.end ?? 0, last.nextOffset))
     fetch.filledAt = fetch.activeAt = performance.now()
     fetch.largestBatchBytes = batches.reduce((largest, batch) => Math.max(largest, batch.bytes.length), 0)
     if (batches.length > 0) fetch.starving = false
@@ -75,17 +86,19 @@ function enqueue(
   if (cause) ownership.failure = damagedBatch(partition, last?.nextOffset ?? from.offset, cause, env.settings)
 }
 
-function refuse({ ownership, from }: Ask, code: number, env: Env, positions: Positions, intake: Intake): void {
+function refuse({ ownership, from, leader }: Ask, code: number, env: Env, positions: Positions, intake: Intake): void {
   const { partition } = ownership
   const { topic } = partition
   const details = { topic, partition: partition.partition, offset: from.offset }
-  const error = brokerError(code, `fetch ${nameOf(partition)} at offset ${from.offset}`, details)
+  const error = readError(code, `fetch ${nameOf(partition)} at offset ${from.offset}`, details)
   env.emit({ type: 'fetchError', error })
   partition.fetch.backOff()
   if (code === Code.OFFSET_OUT_OF_RANGE) positions.outOfRange(ownership)
   else if (code === Code.CORRUPT_MESSAGE) ownership.failure = damagedBatch(partition, from.offset, error, env.settings)
-  // Java's consumer also retries an unknown server error here.
-  else if (isRetriableCode(code) || code === Code.UNKNOWN_SERVER_ERROR) intake.staleTopics.add(topic)
+  else if (leader.topicId === NO_TOPIC_ID) {
+    const problem = `Topic "${topic}" has no topic id. Use Apache Kafka 3.1 or newer, with an inter.broker.protocol.version to match.`
+    ownership.failure = new TracedKafkaError('UNSUPPORTED_BROKER', problem, details)
+  } else if (error.retriable) intake.staleTopics.add(topic)
   else ownership.failure = error
   if (intake.staleTopics.has(topic) && partition.fetch.failures > 5) env.connectivity.failed('fetch', error)
 }

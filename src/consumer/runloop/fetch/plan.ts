@@ -9,6 +9,7 @@ export interface Ask {
   readonly ownership: Ownership
   readonly from: Position
   readonly leader: Leader
+  readonly maxBytes: number
 }
 
 export interface BrokerPlan {
@@ -52,7 +53,7 @@ export function planFetches(partitions: readonly OwnedPartition[], env: Env, bud
     // A paused partition is fetched once, to learn how old its first unhandled record is.
     const wanted = !partition.paused || (ownership.oldestTimestamp === undefined && (partition.lag ?? 0) > 0)
     if (from && wanted && !fetch.full && !ownership.resetting && now >= fetch.notBefore) {
-      broker.asks.push({ ownership, from, leader })
+      broker.asks.push({ ownership, from, leader, maxBytes: fetch.bytesToAsk(limits) })
     } else broker.leftOutAt = Math.max(broker.leftOutAt, fetch.activeAt)
     if (now < fetch.notBefore) plan.againAt = Math.min(plan.againAt, fetch.notBefore)
   }

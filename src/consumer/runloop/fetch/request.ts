@@ -8,6 +8,8 @@ export type PartitionAnswer = ResponseOf<typeof Fetch>['topics'][number]['partit
 
 /** Larger responses save little, and each exists twice in memory while it is read. */
 const RESPONSE_BYTES = 8 * 2 ** 20
+/** About half a minute. */
+const UNKNOWN_EPOCH_TRIES = 35
 
 export function fetchRequest(
   asks: readonly Ask[],
@@ -16,20 +18,17 @@ export function fetchRequest(
   budget: BufferBudget,
 ): RequestOf<typeof Fetch> {
   const topics: RequestOf<typeof Fetch>['topics'] = []
-  for (const {
-    ownership: { partition },
-    from,
-    leader,
-  } of asks) {
+  for (const ask of asks) {
+    const { ownership, from, leader, maxBytes } = ask
     // A topic may be listed more than once, which keeps the order of the partitions.
     if (topics.at(-1)?.topicId !== leader.topicId) topics.push({ topicId: leader.topicId, partitions: [] })
     topics.at(-1)?.partitions.push({
-      partition: partition.partition,
-      currentLeaderEpoch: leader.leaderEpoch,
+      partition: ownership.partition.partition,
+      currentLeaderEpoch: epochToClaim(ask),
       offset: from.offset,
       lastFetchedEpoch: from.leaderEpoch,
       logStartOffset: -1,
-      maxBytes: partition.fetch.bytesToAsk({ settings, budget }),
+      maxBytes,
     })
   }
   return {
@@ -44,6 +43,15 @@ export function fetchRequest(
     forgottenTopics: [],
     rackId: '',
   }
+}
+
+/**
+ * A position may be from a later epoch than our metadata. Claiming that epoch makes a deposed leader refuse the fetch,
+ * where it would call the position out of range. An epoch that never comes, as from another cluster, is given up on.
+ */
+function epochToClaim({ ownership, from, leader }: Ask): number {
+  const patient = ownership.partition.fetch.failures < UNKNOWN_EPOCH_TRIES
+  return patient ? Math.max(leader.leaderEpoch, from.leaderEpoch) : leader.leaderEpoch
 }
 
 /** Pairs each answer with what was asked, in the order of the response. */

@@ -1,6 +1,7 @@
 import { TracedKafkaError } from '../../../common/errors.ts'
 import type { Cluster } from '../../../kafka/cluster.ts'
 import type { Subscriber } from '../owned-partition.ts'
+import { denial } from '../read-error.ts'
 
 export type Topics = readonly string[] | RegExp
 
@@ -71,6 +72,10 @@ export class Interests {
       patterns.length > 0 && this.#cluster.refresh('all'),
       this.#cluster.refresh([...this.topics, ...others]),
     ])
+    for (const [subscriber, { topics }] of this.#open) {
+      const error = topics instanceof RegExp ? undefined : denial(this.#cluster, topics)
+      if (error) subscriber.fail(error)
+    }
     // Whether two patterns overlap shows only in the topics that exist. The later one gives way.
     for (const topic of patterns.length > 1 ? this.topics : []) {
       const rivals = this.#open.filter(([, { topics }]) => matches(topics, topic))

@@ -2,7 +2,7 @@ import { abortable } from '../../../common/async.ts'
 import { quote } from '../../../common/text.ts'
 import type { TopicPartition } from '../../../common/topic-partition.ts'
 import type { ResponseOf } from '../../../kafka/apis/api.ts'
-import { JoinGroup, SyncGroup } from '../../../kafka/apis/group.ts'
+import { Heartbeat, JoinGroup, SyncGroup } from '../../../kafka/apis/group.ts'
 import type { Cluster } from '../../../kafka/cluster.ts'
 import { brokerError, Code } from '../../../kafka/error-codes.ts'
 import type { Env } from '../env.ts'
@@ -17,6 +17,8 @@ export interface Joined {
   readonly counts: PartitionCounts
   /** The assignment was made for other topics or sizes than this member has now. */
   readonly outdated: boolean
+  /** The coordinator's clock for the session started no earlier than this. */
+  readonly aliveAt: number
 }
 
 export function countPartitions(cluster: Cluster, topics: Iterable<string>): PartitionCounts {
@@ -66,15 +68,23 @@ export async function joinGroup(
   session.identify({ memberId: joined.memberId, generation: joined.generation })
 
   const led = joined.leaderId === joined.memberId ? await abortable(lead(cluster, joined), signal) : undefined
+  let aliveAt = performance.now()
   const synced = await session.coordinator.send(
     SyncGroup,
     { ...session.member, assignments: led?.assignments ?? [] },
     options,
   )
   check(synced.errorCode)
+  // An answer that was slow to come may be for a session that has ended since, so the coordinator is asked.
+  if (performance.now() - aliveAt > sessionTimeoutMs / 3) {
+    aliveAt = performance.now()
+    const confirm = { timeoutMs: sessionTimeoutMs / 3, signal }
+    check((await session.coordinator.send(Heartbeat, session.member, confirm)).errorCode)
+  }
   const { partitions, basis } = decodeAssignment(synced.assignment)
   return {
     partitions,
+    aliveAt,
     counts: led?.counts ?? ownCounts,
     outdated: basis !== undefined && basis !== fingerprint(topics, ownCounts),
   }

@@ -30,6 +30,8 @@ export class Session implements Committing {
   #joining = false
   #heartbeats: AbortController | undefined
   #lease: NodeJS.Timeout | undefined
+  /** No rebalance had begun by this time. */
+  #settledAt = 0
 
   constructor(env: Env, groupId: string, listener: SessionListener) {
     this.#env = env
@@ -43,11 +45,12 @@ export class Session implements Committing {
   }
 
   /** While `join` runs, the generation is expected to be out of date. Heartbeats start once it succeeds. */
-  async joining<T>(join: () => Promise<T>): Promise<T> {
+  async joining<T extends { aliveAt: number }>(join: () => Promise<T>): Promise<T> {
     this.#joining = true
     try {
       const joined = await join()
-      this.#renew(performance.now())
+      this.#settledAt = joined.aliveAt
+      this.#renew(joined.aliveAt)
       this.#heartbeats?.abort()
       this.#heartbeats = new AbortController()
       void this.#beat(this.#heartbeats.signal)
@@ -75,6 +78,8 @@ export class Session implements Committing {
       case Code.ILLEGAL_GENERATION:
       case Code.UNKNOWN_MEMBER_ID:
         if (current) this.fenced(code)
+        // A join changes the generation but never the id: the group has moved on without waiting for ours.
+        else if (code === Code.UNKNOWN_MEMBER_ID && member.memberId === this.member.memberId) this.#listener.lost()
         return true
       case Code.FENCED_INSTANCE_ID:
         if (member.memberId === this.member.memberId) {
@@ -123,6 +128,7 @@ export class Session implements Committing {
       try {
         const { errorCode } = await this.coordinator.send(Heartbeat, member, { timeoutMs })
         if (signal.aborted) return
+        if (errorCode === Code.NONE) this.#settledAt = Math.max(this.#settledAt, sentAt)
         if (errorCode === Code.NONE || errorCode === Code.REBALANCE_IN_PROGRESS) this.#renew(sentAt)
         if (errorCode !== Code.NONE && !this.refused(errorCode, member))
           throw brokerError(errorCode, `stay in group ${quote(member.groupId)}`)
@@ -143,11 +149,15 @@ export class Session implements Committing {
    */
   #renew(sentAt: number): void {
     clearTimeout(this.#lease)
-    const leftMs = sentAt + this.#env.settings.sessionTimeoutMs - performance.now()
-    this.#lease = setTimeout(
-      () => this.#lose('no heartbeat was answered within "sessionTimeoutMs"'),
-      Math.max(0, leftMs),
-    )
+    const { sessionTimeoutMs, rebalanceTimeoutMs } = this.#env.settings
+    // Heartbeats do not keep a member whose JoinGroup never arrives, and we cannot know that ours did.
+    const dropAt = this.#settledAt + Math.max(rebalanceTimeoutMs, sessionTimeoutMs)
+    const leftMs = Math.min(sentAt + sessionTimeoutMs, dropAt) - performance.now()
+    const reason =
+      dropAt < sentAt + sessionTimeoutMs
+        ? 'a rebalance outlasted "rebalanceTimeoutMs"'
+        : 'no heartbeat was answered within "sessionTimeoutMs"'
+    this.#lease = setTimeout(() => this.#lose(reason), Math.max(0, leftMs))
   }
 
   #lose(reason: string): void {

@@ -1,0 +1,51 @@
+import { expect, test } from 'vitest'
+import { JoinGroup, SyncGroup } from '../../../src/kafka/apis/group.ts'
+import { pass, setUp } from './set-up.ts'
+
+const never = () => new Promise(() => {})
+const wait = (ms) => new Promise((resolve) => setTimeout(resolve, ms))
+
+async function expectOneOwnerFor(ms, ...members) {
+  for (let passed = 0; passed < ms; passed += 100) {
+    await pass(100)
+    const owned = members.flatMap((member) => member.owned())
+    expect(owned).toEqual([...new Set(owned)])
+  }
+}
+
+test('a member that cannot reach the coordinator gives up its partitions before another gets them', async () => {
+  const { broker, start } = setUp()
+  const a = start('a')
+  await pass(1000)
+  broker.intercept((call) => call.clientId === 'a' && call.drop())
+  const b = start('b')
+  await expectOneOwnerFor(50_000, a, b)
+  expect([a.owned(), b.owned()]).toEqual([[], [0, 1]])
+})
+
+test('an assignment that arrives after the session has ended is not taken up', async () => {
+  const { broker, start } = setUp()
+  const options = { sessionTimeoutMs: 6000 }
+  const a = start('a', options)
+  await pass(1000)
+  const heal = broker.intercept(async (call) => {
+    if (call.clientId !== 'b' || !call.is(SyncGroup)) return
+    heal()
+    await call.proceed()
+    await wait(15_000)
+  })
+  const b = start('b', options)
+  await expectOneOwnerFor(30_000, a, b)
+  expect([...a.owned(), ...b.owned()].sort()).toEqual([0, 1])
+})
+
+test('a cooperative member whose JoinGroup never arrives stops before the group moves on', async () => {
+  const { broker, start } = setUp()
+  const options = { assignors: ['cooperative-sticky'] }
+  const a = start('a', options)
+  await pass(1000)
+  broker.intercept((call) => call.clientId === 'a' && call.is(JoinGroup) && never())
+  const b = start('b', options)
+  await expectOneOwnerFor(70_000, a, b)
+  expect([a.owned(), b.owned()]).toEqual([[], [0, 1]])
+})

@@ -1,0 +1,54 @@
+import { expect, test, vi } from 'vitest'
+import { BufferBudget } from '../../../src/consumer/runloop/buffer-budget.ts'
+import { PartitionQueue } from '../../../src/consumer/runloop/queue.ts'
+import { Batch } from '../../../src/kafka/records/batch.ts'
+import { contentSize, encodeBatch } from '../../../src/kafka/records/encode.ts'
+
+const value = 'v'.repeat(1000)
+const record = { key: null, value, headers: [], timestamp: 1, size: contentSize(null, value, []) }
+
+function batchAt(offset, compression = 'none') {
+  const options = { compression, producerId: -1, producerEpoch: -1, baseSequence: -1, transactional: false }
+  const bytes = encodeBatch([record, record, record], options)
+  bytes.writeBigInt64BE(BigInt(offset))
+  return new Batch(bytes)
+}
+
+function setUp(batches, from = 0) {
+  const onRoom = vi.fn()
+  const budget = new BufferBudget({ maxBufferedBytes: 5000 }, onRoom)
+  const queue = new PartitionQueue(budget, 2 ** 20)
+  queue.push(batches, from, 0)
+  function take() {
+    const { offset } = queue.peek()
+    queue.drop()
+    return offset
+  }
+  return { budget, queue, take, onRoom }
+}
+
+test('gives the records from the asked offset on, over gaps', () => {
+  const { queue, take } = setUp([batchAt(0), batchAt(10)], 2)
+  expect([queue.records, queue.headOffset]).toEqual([4, 2])
+  expect([take(), queue.headOffset, take(), take(), take()]).toEqual([2, 10, 10, 11, 12])
+  expect([queue.peek(), queue.isEmpty]).toEqual([undefined, true])
+})
+
+test("frees a batch's space with its last record, and says when there is room again", () => {
+  const { budget, take, onRoom } = setUp([batchAt(0), batchAt(3)])
+  take()
+  take()
+  expect(onRoom).not.toHaveBeenCalled()
+  take()
+  expect(budget.bytes).toBe(batchAt(3).bytes.length)
+  expect(onRoom).toHaveBeenCalledOnce()
+})
+
+test('counts what a batch inflates to while it is read, and clear frees that too', () => {
+  const { budget, queue, take } = setUp([batchAt(0, 'gzip')])
+  expect(budget.bytes).toBeLessThan(200)
+  take()
+  expect(budget.bytes).toBeGreaterThan(3000)
+  queue.clear()
+  expect([budget.bytes, queue.records]).toEqual([0, 0])
+})
