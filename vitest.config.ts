@@ -26,6 +26,8 @@ export default defineConfig({
   test: {
     // Tests on Kafka mostly wait, so more files run at once than a small machine has cores.
     maxWorkers: 4,
+    // From KafkaJS's admin client, which the tests use as a second opinion.
+    execArgv: ['--disable-warning=TimeoutNegativeWarning'],
     projects: [
       project('unit', { testTimeout: 60_000, hookTimeout: 60_000 }),
       project('integration', withKafka(120_000)),

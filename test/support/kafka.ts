@@ -2,6 +2,12 @@ import { randomBytes } from 'node:crypto'
 import kafkajs from 'kafkajs'
 import { afterAll } from 'vitest'
 import { createReadyTopic } from '../../dev/topics.ts'
+import { OffsetCommit } from '../../src/kafka/apis/group.ts'
+import { Cluster } from '../../src/kafka/cluster.ts'
+import { Coordinator } from '../../src/kafka/coordinator.ts'
+import { createTransport } from '../../src/kafka/options.ts'
+import { retrying } from '../../src/kafka/retry.ts'
+import { until } from './wait.ts'
 
 if (!process.env.KAFKA_BROKERS) throw new Error('This test needs Kafka: put it in test/integration.')
 
@@ -51,4 +57,28 @@ export async function committedOffsets(groupId, topic) {
 /** The offsets after the last records, indexed by partition. */
 export async function endOffsets(topic) {
   return byPartition(await withAdmin((own) => own.fetchTopicOffsets(topic)))
+}
+
+/** Removes the start of partition 0, as retention would. */
+export function deleteRecordsBefore(topic, offset) {
+  return withAdmin(async (own) => {
+    // KafkaJS looks for the leader only in the metadata that it already has.
+    await own.fetchTopicOffsets(topic)
+    await own.deleteTopicRecords({ topic, partitions: [{ partition: 0, offset: String(offset) }] })
+  })
+}
+
+/** Stores a group's offset for partition 0, whether or not the log has it. */
+export async function setOffset(groupId, topic, offset, leaderEpoch = -1) {
+  const cluster = new Cluster(createTransport('setOffset', kafka))
+  const partitions = [{ partition: 0, offset, leaderEpoch, metadata: null }]
+  const request = { groupId, generation: -1, memberId: '', instanceId: null, topics: [{ topic, partitions }] }
+  const coordinator = new Coordinator(cluster, 'group', groupId)
+  await until(async () => {
+    const { topics } = await retrying(() => coordinator.send(OffsetCommit, request), {
+      signal: cluster.signal,
+      timeoutMs: 30_000,
+    })
+    return topics[0].partitions[0].errorCode === 0
+  }).finally(() => cluster.close())
 }
