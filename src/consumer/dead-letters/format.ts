@@ -72,6 +72,8 @@ export function readDeadLetter({ headers }: { readonly headers: RecordHeaders })
   const partition = number('original-partition', 4)
   const offset = number('original-offset', 8)
   if (topic === undefined || partition === undefined || offset === undefined) return undefined
+  // Such as a number that was written as text, and happens to have the right length.
+  if (partition < 0 || offset < 0 || !Number.isSafeInteger(offset)) return undefined
   return {
     topic,
     partition,
