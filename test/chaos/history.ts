@@ -63,6 +63,8 @@ export interface ProcessSpan {
   offset: number
   traceId: string
   parentSpanId?: string
+  /** Only a chunk's span has these: the ids of the spans that it links to. `offset` is then its first record's. */
+  chunkLinks?: string[]
 }
 
 /** One fault, from its start until the clients had recovered. */

@@ -2,7 +2,6 @@
 import { mkdtempSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { inspect } from 'node:util'
 import { PROMISES } from './check/anomaly.ts'
 import { measureGrowth } from './check/growth.ts'
 import { findAnomalies } from './check/index.ts'
@@ -22,6 +21,10 @@ try {
 
 const tally = { passed: 0, failed: 0 }
 
+/** A fault's clean-up can fail too, and must not hide the first failure. */
+const explain = (error): string =>
+  error instanceof SuppressedError ? `${explain(error.suppressed)}\n${explain(error.error)}` : error.message
+
 async function step(name: string, run: () => unknown): Promise<boolean> {
   try {
     const note = await run()
@@ -29,8 +32,7 @@ async function step(name: string, run: () => unknown): Promise<boolean> {
     tally.passed++
     return true
   } catch (error) {
-    const text = error instanceof SuppressedError ? inspect(error) : error.message
-    console.log(`FAIL  ${name}\n${text.replace(/^/gm, '        ')}`)
+    console.log(`FAIL  ${name}\n${explain(error).replace(/^/gm, '        ')}`)
     tally.failed++
     return false
   }

@@ -1,7 +1,7 @@
-import { startCollector } from '../../dev/collector.ts'
+import { type ReceivedSpan, startCollector } from '../../dev/collector.ts'
 import { startLocalCluster } from '../../dev/kafka-cluster.ts'
 import { Client } from './client.ts'
-import type { History } from './history.ts'
+import type { History, ProcessSpan } from './history.ts'
 import { waitFor } from './wait.ts'
 import { startWitness } from './witness.ts'
 import { type ConsumerRole, type Role, TIMEOUTS } from './worker/settings.ts'
@@ -17,6 +17,12 @@ const member = (group: string, assignor: ConsumerRole['assignor'], style: Consum
 }
 const copier = (transactionalId: string, assignor: ConsumerRole['assignor']): ConsumerRole => {
   return { ...member('copier', assignor, 'handler'), copy: { to: OUTPUT, transactionalId } }
+}
+
+function toProcessSpan({ traceId, parentSpanId, attributes, links }: ReceivedSpan): ProcessSpan {
+  const partition = Number(attributes['messaging.destination.partition.id'])
+  const chunkLinks = 'messaging.batch.message_count' in attributes ? links.map(({ spanId }) => spanId) : undefined
+  return { partition, offset: Number(attributes['messaging.kafka.offset']), traceId, parentSpanId, chunkLinks }
 }
 
 /** Three brokers, a collector, and clients at work. Nothing that it starts can outlive this process. */
@@ -41,13 +47,8 @@ export async function startWorld(seed: number) {
   const witness = await startWitness(cluster.brokers)
   const history: History = { events: [], members: {}, periods: [], input: [], output: [], commits: [], spans: [] }
   const collector = await startCollector({
-    onSpans(spans) {
-      for (const { name, traceId, parentSpanId, attributes } of spans) {
-        if (name !== `process ${INPUT}`) continue
-        const partition = Number(attributes['messaging.destination.partition.id'])
-        history.spans.push({ partition, offset: Number(attributes['messaging.kafka.offset']), traceId, parentSpanId })
-      }
-    },
+    onSpans: (spans) =>
+      history.spans.push(...spans.filter(({ name }) => name === `process ${INPUT}`).map(toProcessSpan)),
   })
 
   async function createTopic(topic: string, replicas: number[][], config = {}) {

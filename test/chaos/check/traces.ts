@@ -16,8 +16,10 @@ export function* checkTraces({ events, input, output, spans }: History): Iterabl
   const log = new Map(input.map((record) => [placeOf(record), record]))
   for (const span of spans) {
     const record = log.get(placeOf(span))
-    if (!record || (record.traceId === span.traceId && record.spanId === span.parentSpanId)) continue
-    const detail = `a process span of ${record.id} is not a child of its send span`
+    if (!record) continue
+    const isChild = record.traceId === span.traceId && record.spanId === span.parentSpanId
+    if (span.chunkLinks?.includes(record.spanId) ?? isChild) continue
+    const detail = `a process span of ${record.id} is not ${span.chunkLinks ? 'linked to' : 'a child of'} its send span`
     yield { kind: 'broken-trace', detail, at: sends.get(record.id)?.at }
   }
   if (spans.length === 0) yield { kind: 'broken-trace', detail: 'no process span reached the collector' }

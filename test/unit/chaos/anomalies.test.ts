@@ -46,6 +46,7 @@ const DOCTORED = [
   ['a handler has no trace', 'broken-trace', (h) => (h.find({ type: 'start' }).traceId = undefined)],
   ['a copy has another trace', 'broken-trace', (h) => (h.output[0].traceId = 'other')],
   ['a span has another parent', 'broken-trace', (h) => (h.spans[0].parentSpanId = 'send-b')],
+  ['a chunk has no link to its first record', 'broken-trace', (h) => (h.spans[0].chunkLinks = ['send-b'])],
   ['no span arrives', 'broken-trace', (h) => h.spans.pop()],
   ['a process crashes', 'unclear-failure', (h) => h.add({ type: 'exit', client: 'new', at: 300, how: 'crashed' })],
   ['an error has no code', 'unclear-failure', (h) => h.add(failure)],
