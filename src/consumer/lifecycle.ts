@@ -28,6 +28,8 @@ export class Lifecycle implements Subscriber {
   #reading: Reading | undefined
   #stoppedAt: number | undefined
   #timer: NodeJS.Timeout | undefined
+  /** A failure after the stop. A stream may have ended by then, and only the close is left to report it. */
+  #lateFailure: TracedKafkaError | undefined
 
   constructor(services: Services, onChange: () => void) {
     this.services = services
@@ -51,8 +53,9 @@ export class Lifecycle implements Subscriber {
 
   /** For a stream: whether it has ended. Throws the failure that ended it, if one did. */
   isOver(): boolean {
-    if (this.failure) throw this.failure.error
-    return this.stopped
+    if (!this.failure) return this.stopped
+    this.drainReported = true
+    throw this.failure.error
   }
 
   read(reading: Reading): void {
@@ -102,6 +105,7 @@ export class Lifecycle implements Subscriber {
   fail(error: unknown, fields?: Record<string, unknown>): void {
     if (this.failure) return
     this.failure = { error }
+    if (this.stopped && !this.#reading?.closesOnStop && error instanceof TracedKafkaError) this.#lateFailure = error
     this.services.env.logger.error({ ...loggable(error), ...fields }, 'A subscription failed, and is being closed')
     this.close()
     this.#onChange()
@@ -124,7 +128,7 @@ export class Lifecycle implements Subscriber {
     if (error) env.logger.error(loggable(error), 'A subscription stopped before all its work was committed')
     await runloop.remove(this)
     env.emit({ type: 'stop', durationMs: performance.now() - startedAt, error })
-    return error
+    return error ?? this.#lateFailure
   }
 }
 

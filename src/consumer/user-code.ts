@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 
-/** The application's code that a drain waits for: a handler or a rebalance callback. */
+/** The application's code that a drain waits for: a handler, a stream stage or a rebalance callback. */
 export interface UserCode {
   readonly consumer: object
   /** Unset in a callback, which any subscription's drain may wait for. */
@@ -15,18 +15,18 @@ export function runUserCode<T>(code: UserCode, fn: () => T): T {
   return current.run(code, fn)
 }
 
+/** Runs one call of the application's code, which counts as running until it has settled. */
+export async function callUserCode<T>(owner: Omit<UserCode, 'isRunning'>, fn: () => T): Promise<Awaited<T>> {
+  let running = true
+  try {
+    return await runUserCode({ consumer: owner.consumer, subscriber: owner.subscriber, isRunning: () => running }, fn)
+  } finally {
+    running = false
+  }
+}
+
 export function asUserCode<Args extends unknown[], R>(consumer: object, callback: ((...args: Args) => R) | undefined) {
-  return (
-    callback &&
-    (async (...args: Args): Promise<Awaited<R>> => {
-      let running = true
-      try {
-        return await runUserCode({ consumer, isRunning: () => running }, () => callback(...args))
-      } finally {
-        running = false
-      }
-    })
-  )
+  return callback && ((...args: Args) => callUserCode({ consumer }, () => callback(...args)))
 }
 
 /**

@@ -1,12 +1,14 @@
-import { noop } from '../../common/async.ts'
+import { abortable, noop } from '../../common/async.ts'
 import { hasCode, isRetriable } from '../../common/errors.ts'
 import { checkOptions, is, type Rules } from '../../common/options.ts'
 import { checkCommits, commitOwnerships } from '../delivery/commits.ts'
 import type { Delivery } from '../delivery/delivery.ts'
 import { ConsumedRecord } from '../delivery/record.ts'
 import type { Committer } from '../runloop/committer.ts'
+import type { OwnedPartition } from '../runloop/owned-partition.ts'
 import type { Ownership } from '../runloop/ownership.ts'
 import type { ConsumerRecord } from '../types.ts'
+import { StreamReader } from './stream-reader.ts'
 
 export interface CommitBatchOptions {
   /** Commits once so many records have come. Default 500. */
@@ -22,6 +24,7 @@ class CommitBatch {
   readonly #maxRecords: number
   readonly #maxWaitMs: number
   readonly #held = new Map<Ownership, Committer>()
+  readonly #sources = new Set<OwnedPartition>()
   #records = 0
   #timer: NodeJS.Timeout | undefined
 
@@ -34,6 +37,7 @@ class CommitBatch {
     const { ownership, source } = delivery
     if (ownership.aborted || source.partition.transactional) return
     checkCommits(delivery)
+    this.#sources.add(source.partition)
     ownership.commitHeld = true
     delivery.complete(true)
     this.#held.set(ownership, source.services.runloop.committer)
@@ -48,6 +52,7 @@ class CommitBatch {
     this.#records = 0
     // The others stay, so that the last flush covers a commit that is still under way.
     for (const ownership of this.#held.keys()) if (!ownership.uncommitted) this.#held.delete(ownership)
+    for (const partition of this.#sources) if (partition.ended) this.#sources.delete(partition)
     try {
       await commitOwnerships(this.#held)
     } catch (error) {
@@ -55,6 +60,11 @@ class CommitBatch {
       if (!hasCode(error, 'PARTITION_NOT_OWNED')) throw error
       await this.flush()
     }
+  }
+
+  /** Tells the streams directly: `return()` does not get past a stage that has ended, or that waits for a record. */
+  giveUp(): void {
+    for (const { reader } of this.#sources) if (reader instanceof StreamReader) reader.giveUp()
   }
 
   #commitInBackground(): void {
@@ -73,19 +83,21 @@ export function commitBatchWithin(
   return async (source, { signal } = {}) => {
     const batch = new CommitBatch(options)
     const iterator = source[Symbol.asyncIterator]()
-    const leave = () => void Promise.resolve(iterator.return?.()).catch(noop)
-    signal?.addEventListener('abort', leave)
-    try {
-      signal?.throwIfAborted()
-      for (let next = await iterator.next(); !next.done; next = await iterator.next()) {
+    const collect = async () => {
+      while (!signal?.aborted) {
+        const next = await iterator.next()
+        if (next.done || signal?.aborted) return
         batch.add(ConsumedRecord.deliveryOf(next.value, 'commitBatchWithin()'))
       }
+    }
+    try {
+      await abortable(collect(), signal)
     } catch (error) {
-      leave()
+      // Not awaited: a generator upstream returns only once its pending `next()` has a record.
+      Promise.resolve(iterator.return?.()).catch(noop)
+      batch.giveUp()
       await batch.flush().catch(noop)
       throw error
-    } finally {
-      signal?.removeEventListener('abort', leave)
     }
     await batch.flush()
   }

@@ -43,10 +43,16 @@ export class RecordStream<K, V> extends PullIterator<ConsumerRecord<K, V>> {
   }
 
   add(feed: Feed<K, V>): void {
-    const reader = new StreamReader(feed, (woken) => {
-      if (feed.partition.ended) this.#readers.delete(woken)
-      this.#readable.add(woken)
-      this.wake()
+    const reader = new StreamReader(feed, {
+      wake: (woken) => {
+        if (feed.partition.ended) this.#readers.delete(woken)
+        this.#readable.add(woken)
+        this.wake()
+      },
+      giveUp: () => {
+        this.leave()
+        this.#abandon()
+      },
     })
     this.#readers.add(reader)
     feed.partition.attach(reader, this.#host.commits)
@@ -87,6 +93,7 @@ export class RecordStream<K, V> extends PullIterator<ConsumerRecord<K, V>> {
   }
 
   protected leave(): void {
+    // `Readable.from` calls `return()` after the end too, while its last records are still on their way to a commit.
     if (this.#ended) return
     this.#abandon()
     this.#host.left()

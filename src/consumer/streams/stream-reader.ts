@@ -5,10 +5,15 @@ import type { Feed } from '../delivery/feed.ts'
 import type { Watched } from '../delivery/stall-watch.ts'
 import type { PartitionReader } from '../runloop/owned-partition.ts'
 
+export interface ReaderHost<K, V> {
+  wake(reader: StreamReader<K, V>): void
+  giveUp(): void
+}
+
 /** One partition's side of a stream: what it has handed out, and whether a drain has to wait for that. */
 export class StreamReader<K, V> implements PartitionReader, Watched {
   readonly feed: Feed<K, V>
-  readonly wake: () => void
+  readonly #stream: ReaderHost<K, V>
   /** The stream failed or was left, so no commit is to be expected. */
   #gone = false
   #last: Delivery | undefined
@@ -17,9 +22,9 @@ export class StreamReader<K, V> implements PartitionReader, Watched {
   #heldSince: number | undefined
   #reported = false
 
-  constructor(feed: Feed<K, V>, wake: (reader: StreamReader<K, V>) => void) {
+  constructor(feed: Feed<K, V>, stream: ReaderHost<K, V>) {
     this.feed = feed
-    this.wake = () => wake(this)
+    this.#stream = stream
     feed.services.stalls.add(this)
   }
 
@@ -39,6 +44,15 @@ export class StreamReader<K, V> implements PartitionReader, Watched {
     const { partition, services } = this.feed
     if (this.#heldSince === undefined || partition.draining || partition.paused) return false
     return performance.now() - this.#heldSince > services.env.settings.stallTimeoutMs && partition.lag !== 0
+  }
+
+  wake(): void {
+    this.#stream.wake(this)
+  }
+
+  /** The sink has failed, so nothing that the whole stream has handed out will be committed. */
+  giveUp(): void {
+    this.#stream.giveUp()
   }
 
   checkStall(): boolean {
