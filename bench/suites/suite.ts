@@ -53,7 +53,7 @@ export function beats(label: string, [ours, ...peers]: Group['cases'], figure: k
   return {
     label,
     goal: times === 1 ? 'no worse' : `${times}× ${figure === 'rate' ? 'more' : 'less'}`,
-    unit: figure === 'rate' ? '× more' : '× less',
+    unit: '×',
     result(read) {
       const all = peers.map(({ work }) => read(work, figure))
       const [own, peer] = [read(ours.work, figure), best(figure, all)]

@@ -1,0 +1,4 @@
+import { roundTrip } from './round-trip.mjs'
+
+const { value, headers } = await roundTrip(process.argv[2])
+console.log(JSON.stringify({ value, headers }))

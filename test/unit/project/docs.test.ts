@@ -1,0 +1,52 @@
+import { existsSync, symlinkSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { expect, onTestFinished, test } from 'vitest'
+import { run, scratchFolder } from '../../../dev/process.ts'
+import { codeBlocks, pages, prose, root } from './files.ts'
+
+test('every TypeScript block of the docs, and every example, type-checks', async () => {
+  const folder = scratchFolder('docs')
+  onTestFinished(folder.remove)
+  symlinkSync(join(root, 'node_modules'), join(folder.path, 'node_modules'))
+  const blocks = pages.flatMap((page) => codeBlocks(page).map((block) => ({ page, ...block })))
+  expect(blocks.length).toBeGreaterThan(0)
+  for (const [index, { page, code, linesBefore }] of blocks.entries()) {
+    // Padded, so that an error names the line of the page.
+    writeFileSync(join(folder.path, `${page.replaceAll('/', '-')}.${index}.mts`), '\n'.repeat(linesBefore) + code)
+  }
+  const config = { extends: join(root, 'tsconfig.json'), include: ['*.mts', join(root, 'examples')] }
+  writeFileSync(join(folder.path, 'tsconfig.json'), JSON.stringify(config))
+
+  await expect(run(join(root, 'node_modules/.bin/tsc'), [], { cwd: folder.path })).resolves.toBe('')
+})
+
+/** As GitHub makes them from headings. */
+function anchorsOf(page) {
+  const slug = (heading) => heading.toLowerCase().replaceAll(/[^\p{L}\p{N} _-]/gu, '')
+  const slugs = [...prose(page).matchAll(/^#+ +(.*)$/gm)].map(([, heading]) => slug(heading).replaceAll(' ', '-'))
+  return slugs.map((name, at) => {
+    const repeats = slugs.slice(0, at).filter((earlier) => earlier === name).length
+    return repeats > 0 ? `${name}-${repeats}` : name
+  })
+}
+
+function linksOf(page) {
+  const text = prose(page).replaceAll(/`[^`\n]*`/g, '')
+  return [...text.matchAll(/(?:\]\(|(?:src|srcset|href)="|^\[[^\]]+\]: +)([^\s)"]+)/gm)]
+    .map(([, link]) => link)
+    .filter((link) => !/^[a-z]+:/.test(link))
+}
+
+function resolves(page, link) {
+  const [path, anchor] = decodeURI(link).split('#')
+  const target = path ? join(dirname(page), path) : page
+  return existsSync(join(root, target)) && (!anchor || !target.endsWith('.md') || anchorsOf(target).includes(anchor))
+}
+
+test('relative links in the docs lead to a file, and to a heading that it has', () => {
+  const links = pages.flatMap((page) => linksOf(page).map((link) => ({ page, link })))
+  expect(links.length).toBeGreaterThan(0)
+  expect(links.filter(({ page, link }) => !resolves(page, link)).map(({ page, link }) => `${page}: ${link}`)).toEqual(
+    [],
+  )
+})

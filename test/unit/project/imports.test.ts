@@ -1,0 +1,59 @@
+import { expect, test } from 'vitest'
+import { read } from './files.ts'
+import { cyclesIn, imports } from './imports.ts'
+
+/** A folder of src imports only from folders in earlier rows. */
+const LAYERS = [
+  ['common'],
+  ['kafka', 'serde', 'tracing'],
+  ['config', 'diagnostics', 'schema-registry'],
+  ['metrics'],
+  ['client', 'telemetry'],
+  ['producer'],
+  ['consumer'],
+  ['index.ts', 'testing'],
+]
+
+const folderOf = (file) => file.split('/')[1]
+const layerOf = (file) => LAYERS.findIndex((folders) => folders.includes(folderOf(file)))
+const show = (found) => found.map(({ from, to }) => `${from} -> ${to}`)
+const local = imports.filter(({ local }) => local)
+
+/** The folders that load a matching package at run time. */
+const loadersOf = (pattern) => [
+  ...new Set(imports.filter(({ to, typeOnly }) => !typeOnly && pattern.test(to)).map(({ from }) => folderOf(from))),
+]
+
+test('every folder of src has its layer', () => {
+  expect(show(local.filter(({ from, to }) => layerOf(from) < 0 || layerOf(to) < 0))).toEqual([])
+})
+
+test('imports run one way between the folders, types included', () => {
+  const between = local.filter(({ from, to }) => folderOf(from) !== folderOf(to))
+  expect(show(between.filter(({ from, to }) => layerOf(from) <= layerOf(to)))).toEqual([])
+})
+
+test('no files import each other in a cycle, types included', () => {
+  expect(cyclesIn(local)).toEqual([])
+})
+
+test('the search for cycles finds a long one, and passes two routes to one file', () => {
+  const edges = (...pairs) => pairs.map(([from, to]) => ({ from, to }))
+  expect(cyclesIn(edges('ab', 'bc', 'cd', 'db'))).toEqual(['b -> c -> d -> b'])
+  expect(cyclesIn(edges('ab', 'ac', 'bd', 'cd'))).toEqual([])
+})
+
+test('only src/kafka loads KafkaJS', () => {
+  expect(loadersOf(/^kafkajs(\/|$)/)).toEqual(['kafka'])
+})
+
+test('only src/telemetry and src/testing load the OpenTelemetry SDK', () => {
+  expect(loadersOf(/^@opentelemetry\/(?!api$)/)).toEqual(['telemetry', 'testing'])
+})
+
+test('src imports only packages that users get with it', () => {
+  const { dependencies, peerDependencies } = JSON.parse(read('package.json'))
+  const declared = Object.keys({ ...dependencies, ...peerDependencies })
+  const packages = imports.filter(({ local, to }) => !local && !to.startsWith('node:'))
+  expect(show(packages.filter(({ to }) => !declared.some((name) => `${to}/`.startsWith(`${name}/`))))).toEqual([])
+})
