@@ -48,6 +48,11 @@ export abstract class Job<K = unknown, V = unknown> implements Attempt {
     return this.#controller.signal
   }
 
+  /** Not while it waits for Kafka, which has its own timeouts and whose outage no restart would cure. */
+  get inUserCode(): boolean {
+    return this.inHandler
+  }
+
   get traceId(): string | undefined {
     return this.span.traceId
   }

@@ -34,7 +34,7 @@ export class RunningJobs implements Watched {
   }
 
   checkStall(now: number): boolean {
-    for (const job of this.all) if (job.inHandler) this.#checkAttempt(job, now - job.startedAt)
+    for (const job of this.all) if (job.inUserCode) this.#checkAttempt(job, now - job.startedAt)
     const overdue = this.#overdue(now)
     // Once for the partition: when a database is away, thousands of its keys may be retrying.
     if (overdue && !this.#reported) reportStall(this.#env, overdue.head.where, overdue.traceId)
@@ -61,7 +61,7 @@ export class RunningJobs implements Watched {
   #overdue(now: number): Job | undefined {
     const { paused, draining } = this.#partition
     const since = now - this.#env.settings.stallTimeoutMs
-    for (const job of this.all) if (job.startedAt <= since) return job
+    for (const job of this.all) if (job.inUserCode && job.startedAt <= since) return job
     if (paused || draining || this.#resumedAt > since) return undefined
     return [...this.all, ...this.#retrying()].find(({ firstStartedAt }) => firstStartedAt <= since)
   }

@@ -7,6 +7,7 @@ import type { Delivery } from '../delivery/delivery.ts'
 import { loggable } from '../delivery/failures.ts'
 import type { Feed } from '../delivery/feed.ts'
 import type { ConsumerRecord } from '../types.ts'
+import { culpritOf } from './culprit.ts'
 import { Job, type Step } from './job.ts'
 import type { Policy } from './options.ts'
 
@@ -35,6 +36,7 @@ export class TransactionJob<K, V, K2, V2> extends Job<K, V> {
   #left: Delivery[]
   /** Transactions that failed in a row. */
   #failures = 0
+  #transforming = false
 
   constructor(feed: Feed<K, V>, policy: Policy, chunk: Delivery[], transform: Transform<K, V, K2, V2>) {
     super(feed, policy)
@@ -44,12 +46,17 @@ export class TransactionJob<K, V, K2, V2> extends Job<K, V> {
     for (const delivery of chunk) delivery.attempt = this
   }
 
+  override get inUserCode(): boolean {
+    return this.#transforming
+  }
+
   protected async call(): Promise<void> {
     const { partition, services } = this.feed
     const done: Transformed<K, V, K2, V2>[] = []
     let failure: { error: unknown } | undefined
+    this.#transforming = true
     for (const delivery of this.#left) {
-      const late = performance.now() - this.startedAt > MAX_TRANSFORM_MS
+      const late = this.stall || performance.now() - this.startedAt > MAX_TRANSFORM_MS
       if (done.length > 0 && (late || partition.draining || partition.paused || delivery.ownership.aborted)) break
       if (!services.pacer.allows(performance.now())) await services.pacer.turn()
       this.head = delivery
@@ -60,6 +67,7 @@ export class TransactionJob<K, V, K2, V2> extends Job<K, V> {
         break
       }
     }
+    this.#transforming = false
     // What came before a failure is still committed.
     if (done.length > 0 && !this.stall && !(await this.#commit(done))) return
     if (failure) throw failure.error
@@ -139,17 +147,4 @@ export class TransactionJob<K, V, K2, V2> extends Job<K, V> {
   protected passedOver(): Step {
     return 'abandoned'
   }
-}
-
-/** The index of the record whose own output failed the transaction with `error`, if one did. */
-async function culpritOf(
-  error: unknown,
-  done: readonly { readonly outputs: readonly unknown[] }[],
-  sends: Promise<unknown>[],
-): Promise<number | undefined> {
-  if (isRetriable(error) || hasCode(error, 'FENCED')) return undefined
-  // The race reads each send's state without waiting for it.
-  const outcomes = await Promise.allSettled(sends.map((send) => Promise.race([send, undefined])))
-  const failed = outcomes.findIndex((outcome) => outcome.status === 'rejected' && outcome.reason === error)
-  return done.flatMap(({ outputs }, index) => outputs.map(() => index))[failed]
 }

@@ -1,9 +1,10 @@
 import { once } from 'node:events'
 import { setTimeout as delay } from 'node:timers/promises'
 import { expect, test } from 'vitest'
-import { consume, fill, gate, testConsumer } from '../../support/clients.ts'
+import { consume, fill, gate, testConsumer, testProducer } from '../../support/clients.ts'
 import { committed, eventOf, failOn, LONG, lettersIn, offsetsOf, QUICK } from '../../support/failures.ts'
-import { committedOffsets, createTopic } from '../../support/kafka.ts'
+import { committedOffsets, createTopic, kafka, uniqueName } from '../../support/kafka.ts'
+import { startProxy } from '../../support/proxy.ts'
 import { recordSpans, traceIdOf } from '../../support/spans.ts'
 import { until } from '../../support/wait.ts'
 
@@ -77,6 +78,42 @@ test('a record that keeps failing is reported as a stall once, and a pause stops
   consumer.resume()
   expect(consumer.health().live).toBe(true)
   await until(() => !consumer.health().live)
+})
+
+test('a slow transaction is reported, and is no failure of the function', async () => {
+  await using proxy = await startProxy()
+  const { topic, consumer, subscription } = await setUp()
+  const through = { ...kafka, socketFactory: proxy.socketFactory }
+  const producer = testProducer({ kafka: through, transactionalId: uniqueName() })
+  proxy.inject({ api: 'AddOffsetsToTxn', action: 'delay' })
+  const done = subscription.exactlyOnce(producer, () => null)
+  await eventOf(consumer, 'stall')
+  expect(consumer.health().live).toBe(false)
+  await proxy.heal()
+  await committed(consumer, topic, [3])
+  consumer.stop()
+  await expect(done).resolves.toBeUndefined()
+  await producer.close()
+})
+
+test('a dead letter that is caught in an outage leaves the consumer live once its partition is lost', async () => {
+  await using proxy = await startProxy()
+  const deadLetter = await createTopic()
+  const through = { ...kafka, socketFactory: proxy.socketFactory }
+  const { topic, consumer, subscription } = await setUp({
+    kafka: through,
+    sessionTimeoutMs: 3000,
+    shutdownTimeoutMs: 500,
+  })
+  const writing = proxy.inject({ api: 'Produce', action: 'drop-request', times: Infinity })
+  consume(subscription, failOn(1), { onFailure: { deadLetter } })
+  await until(() => writing.hits > 0)
+  proxy.refuse()
+  await until(() => consumer.events('partitions').some(({ change }) => change === 'lost'))
+  expect(consumer.health().live).toBe(true)
+  await proxy.heal()
+  await committed(consumer, topic, [3])
+  expect(new Set(offsetsOf(await lettersIn(deadLetter)))).toEqual(new Set([1]))
 })
 
 test('an idle partition is no stall', async () => {
