@@ -1,5 +1,5 @@
 import { checkOptions, is, isObject, type Rules } from '../common/options.ts'
-import { isGroupId } from '../consumer/options.ts'
+import { isGroupId, longestWaits, type Waits } from '../consumer/options.ts'
 import { openTransport } from '../kafka/transport.ts'
 import { createProducer } from '../producer/producer.ts'
 import { MemoryBroker } from './broker/memory-broker.ts'
@@ -8,7 +8,7 @@ import { SpanRecorder } from './spans.ts'
 import type { TestKit, TestKitOptions } from './types.ts'
 import { rebalance, untilCommitted } from './waits.ts'
 
-const longestWaits = Symbol.for('traced-kafka.longestWaits')
+const QUICK: Waits = { heartbeatIntervalMs: 5, commitIntervalMs: 0, fetchMaxWaitMs: 10 }
 const partitionCount = is.integer(1, 10_000)
 
 const rules: Rules<TestKitOptions> = {
@@ -38,7 +38,7 @@ export function createTestKit(options: TestKitOptions): TestKit {
   // A plain object, since a service may spread it to add its own `clientId`.
   const kafka = {
     [openTransport]: () => broker[openTransport](),
-    [longestWaits]: { heartbeatIntervalMs: 5, commitIntervalMs: 0, fetchMaxWaitMs: 10 },
+    [longestWaits]: QUICK,
   }
   const producer = createProducer({ kafka, registry: false, tracing: { existingContext: 'keep' } })
   const recorder = new SpanRecorder(options.spans ?? true)

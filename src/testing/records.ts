@@ -33,8 +33,8 @@ export async function read<K, V>(
 ): Promise<TestRecord<K, V>[]> {
   checkOptions('read', serdes, deserializerRules)
   // Without a serde, `K` and `V` default to text.
-  const text = defaultSerde as Deserializer<never>
-  const { key = text, value = text } = serdes
+  const text: Deserializer<unknown> = defaultSerde
+  const { key = text as Deserializer<K>, value = text as Deserializer<V> } = serdes
   const stored = broker.partitionsOf(topic).flatMap((partition) => broker.records(topic, partition))
   return Promise.all(
     stored.map(async (record) => ({

@@ -1,4 +1,4 @@
-import { type ErrorCode, TracedKafkaError } from '../common/errors.ts'
+import { TracedKafkaError } from '../common/errors.ts'
 import { quote } from '../common/text.ts'
 import { nameOf } from '../common/topic-partition.ts'
 import type { GroupDescription, MemoryBroker } from './broker/memory-broker.ts'
@@ -17,7 +17,7 @@ async function until(holds: () => boolean, timeoutMs: number, explain: () => str
     if (holds()) return
   } while (now() < deadline)
   const faked = globalThis.setTimeout === setTimeout ? '' : ' Timers seem to be faked, and the clients need real ones.'
-  throw new TracedKafkaError('WAIT_TIMEOUT' as ErrorCode, `After "timeoutMs" (${timeoutMs} ms), ${explain()}${faked}`)
+  throw new TracedKafkaError('WAIT_TIMEOUT', `After "timeoutMs" (${timeoutMs} ms), ${explain()}${faked}`)
 }
 
 export function untilCommitted(broker: MemoryBroker, groupId: string, topic: string, timeoutMs: number): Promise<void> {

@@ -1,0 +1,130 @@
+import { noop } from '../../../src/common/async.ts'
+import { hasCode } from '../../../src/common/errors.ts'
+import { nameOf } from '../../../src/common/topic-partition.ts'
+import { createConsumer } from '../../../src/index.ts'
+import { microtasks } from './clock.ts'
+import { GROUP } from './group-watch.ts'
+import { PlannedFailure } from './ledger.ts'
+import { wait } from './network.ts'
+import { READERS } from './readers.ts'
+import { TIMEOUTS } from './schedules.ts'
+import { Tenures } from './tenures.ts'
+
+/** The drain, one last commit, and the goodbye to the group. */
+const LONGEST_CLOSE_MS = TIMEOUTS.shutdownTimeoutMs + 1000 + 2000 + 10
+const AFTER_FAULTS = ['SHUTDOWN_TIMEOUT', 'COMMIT_FAILED', 'HANDLER_STALLED', 'BROKER_UNREACHABLE']
+
+/** An application with one real consumer, and a subscription per topic. */
+export class Member {
+  subscriptions = new Map()
+  /** Names of partitions. */
+  paused = new Set()
+  sought = new Set()
+  /** When the broker last dropped it without notice. */
+  expelledAt = -Infinity
+  closing = false
+  /** Closes, seeks and readers that have not ended. */
+  pending = { close: 0, seek: 0, reader: 0 }
+  #world
+  #client
+
+  constructor(world, id, reading) {
+    const { schedule, journal, broker } = world
+    const { assignor, maxBufferedBytes, maxConcurrency, commitIntervalMs, stallTimeoutMs, callbackMs } = schedule
+    const log = (fields, message) => journal.note(`${id} logs: ${message} ${fields.error ?? ''}`)
+    const callback = callbackMs > 0 ? () => wait(callbackMs) : undefined
+    this.#world = world
+    this.id = id
+    this.reading = reading
+    this.tenures = new Tenures(world, this)
+    const logger = { debug: noop, info: noop, warn: log, error: log }
+    this.#client = { kafka: broker.client(id), logger, registry: false, tracing: false }
+    this.consumer = createConsumer({
+      ...{ ...this.#client, groupId: GROUP, assignors: [assignor] },
+      ...{ ...TIMEOUTS, maxBufferedBytes, maxConcurrency, commitIntervalMs, stallTimeoutMs, maxChunkRecords: 3 },
+      ...{ onAssigned: callback, onRevoked: callback, onLost: callback },
+      diagnostics: (event) => this.tenures.see(event),
+    })
+  }
+
+  subscribe(topic) {
+    const { journal, group, schedule } = this.#world
+    if (this.subscriptions.has(topic)) return
+    const subscription = this.consumer.subscribe({ topics: [topic] })
+    const state = { subscription, stopped: false }
+    this.subscriptions.set(topic, state)
+    const reader = READERS[this.reading](subscription, {
+      client: this.#client,
+      name: `${this.id}-${topic}`,
+      work: (records) => this.#work(records, state),
+      committed: (record) => journal.check(group.everCommitted(record), 'commit() resolved too soon', this.id),
+      onFailure: schedule.onFailure === 'deadLetter' ? { deadLetter: 'dead' } : schedule.onFailure,
+    })
+    this.#track('reader', reader).then(() => {
+      this.#awaitClose(subscription.close())
+      this.subscriptions.delete(topic)
+    })
+  }
+
+  stop(topic) {
+    const state = this.subscriptions.get(topic)
+    if (!state) return
+    state.stopped = true
+    state.subscription.stop()
+  }
+
+  close() {
+    this.closing = true
+    for (const state of this.subscriptions.values()) state.stopped = true
+    this.#awaitClose(this.consumer.close())
+  }
+
+  async seek(partition, to) {
+    const { ledger } = this.#world
+    const offset = typeof to === 'number' ? Math.min(to, ledger.of(partition).length) : to
+    const seeking = this.consumer.seek({ ...partition, offset })
+    // A refusal needs no request, so it comes before any other task can run.
+    const refusal = await Promise.race([seeking, microtasks()]).catch((error) => error)
+    if (hasCode(refusal, 'PARTITION_NOT_OWNED')) return
+    this.sought.add(nameOf(partition))
+    this.tenures.restart(partition, typeof offset === 'number' ? offset : 0)
+    this.#track('seek', seeking).then(() => offset === 'end' && ledger.soughtTo(partition, Infinity))
+  }
+
+  #work(records, { stopped }) {
+    const { journal, ledger } = this.#world
+    const name = nameOf(records[0])
+    const tenure = this.tenures.get(records[0])
+    journal.check(tenure, 'record of a partition that is not owned', `${this.id} ${name}`)
+    if (!tenure) return
+    // With concurrency, a drain still closes the gaps below what has started.
+    const closesGap = this.reading === 'keyed' && records[0].offset < tenure.run.highest
+    journal.check(!stopped || closesGap, 'record after a stop', `${this.id} ${name}`)
+    journal.check(!this.paused.has(name) || closesGap, 'record of a paused partition', `${this.id} ${name}`)
+    tenure.run.highest = Math.max(tenure.run.highest, records[0].offset)
+    // An aborted transaction rewinds, so there it is the output that must be free of repeats.
+    if (this.reading === 'exactlyOnce') tenure.run.handled.clear()
+    const call = ledger.begin(this, tenure.run, records)
+    return call.ms === 0 ? call.end() : wait(call.ms, call.deaf ? undefined : call.signal).then(call.end)
+  }
+
+  #awaitClose(closed) {
+    const overdue = () => this.#world.journal.check(false, 'a close did not end in time', this.id)
+    const timer = setTimeout(overdue, LONGEST_CLOSE_MS).unref()
+    this.#track('close', closed).then(() => clearTimeout(timer))
+  }
+
+  async #track(kind, promise) {
+    const { journal, schedule } = this.#world
+    this.pending[kind]++
+    try {
+      await promise
+    } catch (error) {
+      const planned = error instanceof PlannedFailure || error.cause instanceof PlannedFailure
+      const expected = planned || (!schedule.calm && hasCode(error, ...AFTER_FAULTS))
+      journal.check(expected, 'unexpected error', `${this.id}'s ${kind}: ${error.code} ${error.stack}`)
+    }
+    journal.note(`${this.id}'s ${kind} ends`)
+    this.pending[kind]--
+  }
+}

@@ -1,0 +1,69 @@
+import { nameOf } from '../../../src/common/topic-partition.ts'
+import { TIMEOUTS } from './schedules.ts'
+
+const newRun = (from) => ({ from, highest: -1, calls: new Set(), handled: new Set() })
+
+/** The partitions that one member believes it owns, as its diagnostics tell. */
+export class Tenures {
+  #world
+  #member
+  #owned = new Map()
+
+  constructor(world, member) {
+    this.#world = world
+    this.#member = member
+  }
+
+  get(partition) {
+    return this.#owned.get(nameOf(partition))
+  }
+
+  restart(partition, from) {
+    const tenure = this.get(partition)
+    this.#checkAborted(tenure, partition)
+    tenure.run = newRun(from)
+    this.#world.ledger.soughtTo(partition, from)
+  }
+
+  see(event) {
+    const { journal, ledger, broker } = this.#world
+    if (event.type === 'deadLetter') {
+      const stored = broker.records('dead', 0).some(({ headers }) => headers.get('id') === idOf(event))
+      journal.check(stored, 'dead letter not stored', idOf(event))
+    }
+    if (event.type === 'skip' || event.type === 'deadLetter') ledger.passedOver(event)
+    if (event.type !== 'partitions') return
+    journal.note(`${this.#member.id} ${event.change} ${event.partitions.map(nameOf)}`)
+    for (const partition of event.partitions) {
+      if (event.change === 'assigned') this.#gain(partition)
+      else this.#giveUp(partition, event.change)
+    }
+  }
+
+  #gain(partition) {
+    const { journal, members } = this.#world
+    for (const rival of members.filter(({ tenures }) => tenures.get(partition))) {
+      const excused = rival !== this.#member && [rival, this.#member].some(cannotKnowYet)
+      journal.check(excused, 'two owners', `${rival.id} and ${this.#member.id} own ${nameOf(partition)}`)
+    }
+    this.#owned.set(nameOf(partition), { run: newRun(0) })
+  }
+
+  #giveUp(partition, change) {
+    const { journal, schedule } = this.#world
+    journal.check(change === 'revoked' || !schedule.calm, 'lost without cause', nameOf(partition))
+    journal.check(this.get(partition).run.calls.size === 0 || !schedule.calm, 'call cut short', nameOf(partition))
+    this.#checkAborted(this.get(partition), partition)
+    this.#owned.delete(nameOf(partition))
+  }
+
+  #checkAborted({ run }, partition) {
+    const aborted = [...run.calls].every(({ signal }) => signal.aborted)
+    this.#world.journal.check(aborted, 'a call outlives its ownership unwarned', nameOf(partition))
+  }
+}
+
+/** The broker dropped it without notice, and its own session timer has not yet run out. */
+const cannotKnowYet = ({ expelledAt }) => performance.now() - expelledAt <= TIMEOUTS.sessionTimeoutMs
+
+export const idOf = (record) => `${nameOf(record)}@${record.offset}`
