@@ -13,7 +13,7 @@ async function start(mode) {
   const env = { ...collector.env, OTEL_BSP_SCHEDULE_DELAY: '600000' }
   const worker = spawnWorker(new URL('../workers/stopping.ts', import.meta.url), { args: [mode, topic, groupId], env })
   const exitsByItself = async () => {
-    await worker.waitFor(({ ended }) => ended)
+    expect(await worker.waitFor(({ ended }) => ended)).toEqual({ ended: true, timers: 0 })
     expect(await worker.exited).toEqual({ code: 0, signal: null })
     expect(worker.stderr()).toBe('')
   }

@@ -1,6 +1,7 @@
 // Reads until it is stopped. Nothing here calls process.exit, so whatever leaks keeps it running.
 import { once } from 'node:events'
 import { pipeline } from 'node:stream/promises'
+import { setImmediate as turn } from 'node:timers/promises'
 import { commitBatchWithin, createConsumer, loadAndRun, mapTraced } from '../../../src/index.ts'
 import { startTelemetry } from '../../../src/telemetry/index.ts'
 
@@ -18,7 +19,7 @@ async function handle({ offset }) {
   await once(process.stdin, 'data')
 }
 
-await using _telemetry = await startTelemetry({ serviceName: 'stopping' })
+const telemetry = await startTelemetry({ serviceName: 'stopping' })
 if (mode === 'handler' || mode === 'stream') {
   await using consumer = createConsumer({ ...patient, stopOn: ['SIGTERM'] })
   const subscription = consumer.subscribe({ topics: [topic] })
@@ -28,15 +29,18 @@ if (mode === 'handler' || mode === 'stream') {
   const consumer = createConsumer({ ...patient, diagnostics: ({ type }) => type === 'commit' && consumer.stop() })
   await consumer.subscribe({ topics: [topic] }).consumeChunk(() => {})
 } else if (mode === 'break without close()') {
-  for await (const record of createConsumer(patient)
-    .subscribe({ topics: [topic] })
-    .records()) {
+  const drained = Promise.withResolvers()
+  const consumer = createConsumer({ ...patient, diagnostics: ({ type }) => type === 'stop' && drained.resolve(type) })
+  for await (const record of consumer.subscribe({ topics: [topic] }).records()) {
     await record.commit()
     if (record.offset === 9) break
   }
+  await drained.promise
 } else {
   const load = loadAndRun({ kafka, topics: [topic], ...longPoll })
   void load.ready.then(load.stop)
   await Array.fromAsync(load.records)
 }
-print({ ended: true })
+await telemetry.close()
+await turn()
+print({ ended: true, timers: process.getActiveResourcesInfo().filter((kind) => kind === 'Timeout').length })
