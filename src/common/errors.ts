@@ -32,6 +32,7 @@ export type ErrorCode =
   | 'BATCH_TOO_LARGE'
   | 'SHUTDOWN_TIMEOUT'
   | 'LOAD_TIMEOUT'
+  | 'WAIT_TIMEOUT'
   | 'TELEMETRY_FAILED'
 
 export interface ErrorDetails {
@@ -82,8 +83,13 @@ export function messageOf(error: unknown): string {
 
 /** A bounded name for the kind of an error: fit for `error.type` and for a metric label. */
 export function errorType(error: unknown): string {
-  if (error instanceof TracedKafkaError) return error.code
-  if (!(error instanceof Error)) return '_OTHER'
-  const name = error.name === 'Error' ? error.constructor.name : error.name
-  return typeof name === 'string' && /^[A-Za-z_][\w.]{0,63}$/.test(name) ? name : '_OTHER'
+  try {
+    if (error instanceof TracedKafkaError) return error.code
+    if (!(error instanceof Error)) return '_OTHER'
+    const name = error.name === 'Error' ? error.constructor.name : error.name
+    return typeof name === 'string' && /^[A-Za-z_][\w.]{0,63}$/.test(name) ? name : '_OTHER'
+  } catch {
+    // A getter or a proxy in what user code threw.
+    return '_OTHER'
+  }
 }

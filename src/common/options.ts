@@ -98,6 +98,11 @@ const normalize = (name: string) =>
     .replace(/(in)?ms$/, '')
 
 function suggest(name: string, known: string[], hints: Record<string, string>): string {
+  return suggestion(name, known, hints) ?? `The options are ${known.join(', ')}.`
+}
+
+/** A sentence on what was probably meant, if `name` is another client's or is close to one of `known`. */
+export function suggestion(name: string, known: string[], hints: Record<string, string> = {}): string | undefined {
   const wanted = normalize(name.slice(0, 100))
   const hint = Object.entries(hints).find(([foreign]) => normalize(foreign) === wanted)?.[1]
   if (hint?.includes(' ')) return hint
@@ -106,7 +111,7 @@ function suggest(name: string, known: string[], hints: Record<string, string>): 
     .filter(({ edits }) => edits <= Math.min(3, wanted.length / 3))
     .sort((a, b) => a.edits - b.edits)
   const ours = hint ?? closest?.option
-  return ours ? `Did you mean "${ours}"?` : `The options are ${known.join(', ')}.`
+  return ours && `Did you mean "${ours}"?`
 }
 
 function describe(value: unknown, secret = false): string {

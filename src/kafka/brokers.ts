@@ -2,7 +2,7 @@ import { TracedKafkaError } from '../common/errors.ts'
 import { quote } from '../common/text.ts'
 import type { Address } from './transport.ts'
 
-const ADDRESS = /^(?:([\w-]+):\/\/)?(?:\[([\da-f:.]+)\]|([\w.-]+))(?::(\d{1,5}))?\/?$/i
+const ADDRESS = /^(?:([\w+-]+):\/\/)?(?:\[([\da-f:.]+)\]|([\w.-]+))(?::(\d{1,5}))?\/?$/i
 
 export interface BrokerEntry extends Address {
   /** The listener name in front of `://`, in capitals. */
@@ -16,10 +16,12 @@ export function parseBrokers(brokers: string | readonly string[]): BrokerEntry[]
     .flatMap((text) => text.split(/[\s,;"']+/))
     .filter(Boolean)
   if (entries.length === 0) throw invalid('is empty')
+  // Before any entry is quoted: a password may have been split at a comma or a space.
+  if (entries.some((entry) => /[@=]/.test(entry)))
+    throw invalid('has a user or a connection string in it; credentials belong in "kafka.sasl"')
   return entries.map((entry) => {
     const [, scheme, ipv6, name, port = '9092'] = ADDRESS.exec(entry) ?? []
     const host = ipv6 ?? name
-    if (entry.includes('@')) throw invalid('has an address with a user in it; credentials belong in "kafka.sasl"')
     if (!host || Number(port) < 1 || Number(port) > 65_535) throw invalid(`has ${quote(entry)}`)
     return { scheme: scheme?.toUpperCase(), host, port: Number(port) }
   })

@@ -1,16 +1,17 @@
 import { setMaxListeners } from 'node:events'
 import { abortable, backoffMs, noop, sleep } from '../common/async.ts'
-import { isRetriable, TracedKafkaError } from '../common/errors.ts'
-import type { Api } from './apis/api.ts'
+import { TracedKafkaError } from '../common/errors.ts'
+import type { Api, RequestOf, ResponseOf } from './apis/api.ts'
 import { Metadata, NO_TOPIC_ID } from './apis/cluster.ts'
 import { brokerError, Code } from './error-codes.ts'
 import { MetadataCache, type TopicInfo } from './metadata.ts'
+import { Rota } from './rota.ts'
 import { type Address, formatAddress, type Transport } from './transport.ts'
 
 /** A new topic takes a moment to reach every broker, so "unknown" is only believed after this long. */
 const UNKNOWN_TOPIC_GRACE_MS = 2000
 /** Any broker can answer a look-up, so one that is silent is soon passed over. */
-const LOOKUP_TIMEOUT_MS = 10_000
+const LOOKUP = { timeoutMs: 10_000 }
 
 /** One client's view of a cluster: its metadata, and a way to ask any broker. */
 export class Cluster {
@@ -19,12 +20,16 @@ export class Cluster {
   /** Why the last look-up failed, until one succeeds. */
   lastError: TracedKafkaError | undefined
   readonly #closing = new AbortController()
-  #lastGood: Address | undefined
+  readonly #rota: Rota
   #refreshing: Promise<void> = Promise.resolve()
   #nextRefresh: { topics: Set<string>; all: boolean; done: Promise<void> } | undefined
 
   constructor(transport: Transport) {
     this.transport = transport
+    this.#rota = new Rota(
+      () => this.metadata.brokers,
+      () => transport.seeds(),
+    )
     setMaxListeners(0, this.#closing.signal)
   }
 
@@ -37,21 +42,8 @@ export class Cluster {
    * Asks the brokers in turn until one answers. If none does, the error is retriable, except for a cluster that has
    * never answered: that is likelier a wrong address than an outage, so it gets only the tries of `kafka.retry`.
    */
-  async sendToAny<Request, Response>(api: Api<Request, Response>, request: Request): Promise<Response> {
-    const delays = this.transport.bootstrapDelaysMs()
-    for (;;) {
-      try {
-        return await this.#askInTurn(api, request)
-      } catch (error) {
-        if (!(error instanceof TracedKafkaError)) throw error
-        this.lastError = error
-        if (this.metadata.brokers.length > 0 || !error.retriable) throw error
-        const delay = delays.next()
-        if (delay.done) throw new TracedKafkaError(error.code, error.message, { cause: error })
-        await sleep(delay.value, this.signal)
-        this.signal.throwIfAborted()
-      }
-    }
+  sendToAny<Request, Response>(api: Api<Request, Response>, request: Request): Promise<Response> {
+    return this.#patiently((address) => this.transport.send(address, api, request, LOOKUP))
   }
 
   /** Resolves once metadata that was asked for after this call has arrived. Calls share requests. */
@@ -86,6 +78,7 @@ export class Cluster {
       if (performance.now() >= deadline) {
         throw error.code === 'UNKNOWN_TOPIC' ? new TracedKafkaError(error.code, error.message, { topic }) : error
       }
+      this.#rota.moveOn()
       await sleep(backoffMs(failures, { initialDelayMs: 50, maxDelayMs: 400 }), signal)
       signal.throwIfAborted()
     }
@@ -97,37 +90,41 @@ export class Cluster {
   }
 
   async #load(named: Set<string>, all: boolean): Promise<void> {
-    const flags = { allowAutoTopicCreation: false, includeClusterOperations: false, includeTopicOperations: false }
-    if (all) this.metadata.update(await this.sendToAny(Metadata, { ...flags, topics: null }), true)
+    if (all) this.metadata.update(await this.#askForMetadata(null), true)
     // A full listing leaves out, without a word, the topics that are missing or forbidden.
     const topics = [...named]
       .filter((topic) => !all || !this.metadata.topic(topic))
       .map((topic) => ({ topic, topicId: NO_TOPIC_ID }))
-    if (!all || topics.length > 0) this.metadata.update(await this.sendToAny(Metadata, { ...flags, topics }), false)
+    if (!all || topics.length > 0) this.metadata.update(await this.#askForMetadata(topics), false)
   }
 
-  async #askInTurn<Request, Response>(api: Api<Request, Response>, request: Request): Promise<Response> {
-    const tried = new Set<string>()
-    let failure: unknown
-    // The seeds come last, for when every broker that we knew has been replaced.
-    for (const candidates of [
-      () => [this.#lastGood ?? [], this.metadata.brokers].flat(),
-      () => this.transport.seeds(),
-    ]) {
-      for (const address of await candidates()) {
-        if (tried.has(formatAddress(address))) continue
-        tried.add(formatAddress(address))
-        try {
-          const response = await this.transport.send(address, api, request, { timeoutMs: LOOKUP_TIMEOUT_MS })
-          this.#lastGood = address
-          this.lastError = undefined
-          return response
-        } catch (error) {
-          if (!isRetriable(error)) throw error
-          failure = error
-        }
+  async #askForMetadata(topics: RequestOf<typeof Metadata>['topics']): Promise<ResponseOf<typeof Metadata>> {
+    const flags = { allowAutoTopicCreation: false, includeClusterOperations: false, includeTopicOperations: false }
+    return this.#patiently(async (address) => {
+      const response = await this.transport.send(address, Metadata, { ...flags, topics }, LOOKUP)
+      if (response.brokers.length > 0) return response
+      // It has only just started, and would also call every topic unknown.
+      const problem = `The broker at ${formatAddress(address)} does not know its cluster yet.`
+      throw new TracedKafkaError('BROKER_UNREACHABLE', problem, { retriable: true })
+    })
+  }
+
+  async #patiently<T>(ask: (address: Address) => Promise<T>): Promise<T> {
+    const delays = this.transport.bootstrapDelaysMs()
+    for (;;) {
+      try {
+        const response = await this.#rota.ask(ask)
+        this.lastError = undefined
+        return response
+      } catch (error) {
+        if (!(error instanceof TracedKafkaError)) throw error
+        this.lastError = error
+        if (this.metadata.brokers.length > 0 || !error.retriable) throw error
+        const delay = delays.next()
+        if (delay.done) throw new TracedKafkaError(error.code, error.message, { cause: error })
+        await sleep(delay.value, this.signal)
+        this.signal.throwIfAborted()
       }
     }
-    throw failure
   }
 }

@@ -34,6 +34,7 @@ export const Code = {
   CLUSTER_AUTHORIZATION_FAILED: 31,
   INVALID_TIMESTAMP: 32,
   UNSUPPORTED_VERSION: 35,
+  NOT_CONTROLLER: 41,
   INVALID_REQUEST: 42,
   UNSUPPORTED_FOR_MESSAGE_FORMAT: 43,
   POLICY_VIOLATION: 44,
@@ -50,6 +51,8 @@ export const Code = {
   KAFKA_STORAGE_ERROR: 56,
   UNKNOWN_PRODUCER_ID: 59,
   GROUP_ID_NOT_FOUND: 69,
+  FETCH_SESSION_ID_NOT_FOUND: 70,
+  INVALID_FETCH_SESSION_EPOCH: 71,
   LISTENER_NOT_FOUND: 72,
   FENCED_LEADER_EPOCH: 74,
   UNKNOWN_LEADER_EPOCH: 75,
@@ -64,6 +67,7 @@ export const Code = {
   PRODUCER_FENCED: 90,
   UNKNOWN_TOPIC_ID: 100,
   INCONSISTENT_TOPIC_ID: 103,
+  FETCH_SESSION_TOPIC_ID_ERROR: 106,
   TRANSACTION_ABORTABLE: 120,
 } as const
 
@@ -102,6 +106,10 @@ const passesByItself = among(
   Code.OFFSET_NOT_AVAILABLE,
   Code.UNSTABLE_OFFSET_COMMIT,
   Code.THROTTLING_QUOTA_EXCEEDED,
+  Code.NOT_CONTROLLER,
+  Code.FETCH_SESSION_ID_NOT_FOUND,
+  Code.INVALID_FETCH_SESSION_EPOCH,
+  Code.FETCH_SESSION_TOPIC_ID_ERROR,
 )
 
 export const isRetriableCode = (code: number): boolean =>
@@ -143,6 +151,8 @@ const ADVICE: Record<number, [ErrorCode, string]> = {
     'NOT_AUTHORIZED',
     'Grant this principal Write on the transactional id.',
   ],
+  [Code.UNSUPPORTED_VERSION]: ['UNSUPPORTED_BROKER', 'Use Apache Kafka 3.1 or newer.'],
+  [Code.UNSUPPORTED_COMPRESSION_TYPE]: ['UNSUPPORTED_BROKER', 'Choose another "compression".'],
   [Code.FENCED_INSTANCE_ID]: ['FENCED', 'Another consumer took over this "groupInstanceId"; give each its own.'],
   [Code.PRODUCER_FENCED]: ['FENCED', 'Another producer took over this "transactionalId"; give each its own.'],
 }

@@ -64,8 +64,9 @@ export class MetadataCache {
       const partitions = errorCode === Code.NONE && before?.topicId === topicId ? [...before.partitions] : []
       for (const { partition, leader, leaderEpoch } of listed) {
         const inRange = partition >= 0 && partition < listed.length
-        if (inRange && leaderEpoch >= (partitions[partition]?.leaderEpoch ?? -1))
-          partitions[partition] = { leader, leaderEpoch }
+        // Without an epoch there is no telling which is newer, so the latest answer counts.
+        const isCurrent = leaderEpoch < 0 || leaderEpoch >= (partitions[partition]?.leaderEpoch ?? -1)
+        if (inRange && isCurrent) partitions[partition] = { leader, leaderEpoch }
       }
       this.#topics.set(topic, { topic, topicId, errorCode, isInternal, partitions })
     }

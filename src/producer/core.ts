@@ -10,6 +10,7 @@ import { Ledger } from './delivery/ledger.ts'
 import { Sender } from './delivery/sender.ts'
 import { Intake } from './intake.ts'
 import type { ProducerOptions, Settings } from './options.ts'
+import { OutageLog } from './outage.ts'
 import { Session } from './transactions/session.ts'
 import { Transactor } from './transactions/transactor.ts'
 
@@ -39,12 +40,13 @@ export class Core {
     const emit = createEmitter([(event) => metrics.onEvent(event), options.diagnostics], logger)
     const ledger = new Ledger(cluster.metadata, emit)
     const spans = new ProducerSpans(options.tracing, { clientId, logger })
+    const outage = new OutageLog(logger)
     const stop = new AbortController()
     setMaxListeners(0, stop.signal)
 
-    const session = transactionalId === undefined ? undefined : new Session(cluster, transactionalId, settings)
-    const identity = session ?? (acks === 'all' ? new IdempotentIdentity(cluster, stop.signal) : anonymous)
-    const sender = new Sender({ cluster, settings, ledger, identity, closed: stop.signal })
+    const session = transactionalId === undefined ? undefined : new Session(cluster, transactionalId, settings, outage)
+    const identity = session ?? (acks === 'all' ? new IdempotentIdentity(cluster, stop.signal, outage) : anonymous)
+    const sender = new Sender({ cluster, settings, ledger, identity, outage, closed: stop.signal })
     const intake = new Intake(spans, ledger, sender)
 
     this.intake = intake

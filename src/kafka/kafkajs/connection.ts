@@ -1,15 +1,13 @@
 import type { Socket } from 'node:net'
 import { noop } from '../../common/async.ts'
-import { messageOf, TracedKafkaError } from '../../common/errors.ts'
-import { type Api, decodeResponse, encodeRequest } from '../apis/api.ts'
+import type { TracedKafkaError } from '../../common/errors.ts'
+import { type Api, encodeRequest } from '../apis/api.ts'
 import { type Address, formatAddress, neverSent, type SendOptions } from '../transport.ts'
-import { type Attempt, connectionError, unreachable } from './connection-errors.ts'
+import { guardFraming, quieten } from './adjustments.ts'
+import { call, checkVersion } from './call.ts'
+import { type Attempt, connectionError, HungUp, unreachable, unusableTls } from './connection-errors.ts'
 import type { JsBroker, JsCluster, JsConnection } from './internals.ts'
-
-const MAX_HANDSHAKE_BYTES = 2 ** 20
-const MAX_RESPONSE_BYTES = 2 ** 28
-/** A TLS alert record, read as the size of a Kafka response. */
-const looksLikeTls = (data: Buffer) => data[0] === 0x15 && data[1] === 0x03
+import { adoptSasl, fitReauthentication } from './sasl.ts'
 
 interface Link {
   connection: JsConnection
@@ -26,6 +24,7 @@ export class Connection {
   readonly #pending = new Set<(error: unknown) => void>()
   #connection: JsConnection | undefined
   #socket: Socket | undefined
+  #reauthenticationMarginMs = 0
   #failure: TracedKafkaError | undefined
 
   constructor(cluster: JsCluster, address: Address) {
@@ -48,11 +47,16 @@ export class Connection {
     const body = encodeRequest(api, request)
     const { promise, resolve, reject } = Promise.withResolvers<Response>()
     let timer: NodeJS.Timeout | undefined
-    const expireAfter = (ms: number) => {
+    const expireAfter = (ms: number, waitMs = ms) => {
       clearTimeout(timer)
-      const expire = () => this.fail(unreachable(this.#attempt.address, `no answer to ${api.name} within ${ms} ms.`))
+      const expire = () => {
+        // Time that a quota makes us wait is not the broker's silence, and a new connection would dodge the quota.
+        const leftMs = (this.#connection?.requestQueue.throttledUntil ?? -Infinity) + ms - Date.now()
+        if (leftMs > 0) expireAfter(ms, leftMs)
+        else this.fail(unreachable(this.#attempt.address, `no answer to ${api.name} within ${ms} ms.`))
+      }
       // The timer also keeps the process alive, since the socket does not.
-      if (ms < Infinity) timer = setTimeout(expire, Math.min(ms, 2 ** 31 - 1))
+      if (ms < Infinity) timer = setTimeout(expire, Math.min(waitMs, 2 ** 31 - 1))
     }
     const cancel = () => {
       reject(signal?.reason)
@@ -62,6 +66,7 @@ export class Connection {
       if (this.#failure) throw this.#failure
       checkVersion(api, versions, this.#attempt.address)
       expireAfter(Math.min(timeoutMs, connection.requestTimeout) + holdMs)
+      if (connection.sasl) fitReauthentication(connection, this.#reauthenticationMarginMs)
       try {
         const response = await connection.send(call(api, body, expectResponse))
         if (expectResponse) this.#attempt.stage = 'open'
@@ -88,7 +93,8 @@ export class Connection {
     const failure = connectionError(cause, this.#attempt)
     this.#failure = failure
     // `CLOSED` is one error for every connection, so it can say nothing of this one.
-    if (failure.code !== 'CLOSED' && ['connecting', 'handshake'].includes(this.#attempt.stage)) neverSent.add(failure)
+    if (failure.code !== 'CLOSED' && ['connecting', 'handshake', 'login'].includes(this.#attempt.stage))
+      neverSent.add(failure)
     for (const reject of this.#pending) reject(failure)
     this.#connection?.rejectRequests(failure)
     this.#connection?.requestQueue.destroy()
@@ -105,7 +111,9 @@ export class Connection {
     Object.assign(this.#attempt, { usesTls: Boolean(connection.ssl), usesSasl: Boolean(connection.sasl) })
     quieten(connection)
     this.#watchSocket(connection)
-    this.#guardFraming(connection)
+    guardFraming(connection, this.#attempt, (error) => this.fail(error))
+    adoptSasl(connection, this.#attempt)
+    this.#reauthenticationMarginMs = connection.reauthenticationThreshold
 
     const limitMs = connection.connectionTimeout + broker.authenticationTimeout
     const timer = setTimeout(() => this.fail(new Error(`no handshake within ${limitMs} ms`)), limitMs)
@@ -118,10 +126,6 @@ export class Connection {
       clearTimeout(timer)
     }
     this.#attempt.stage = 'first request'
-    // With a session shorter than KafkaJS's margin it would authenticate before every request, which brokers refuse.
-    const sessionMs = connection.sessionLifetime.toNumber()
-    if (sessionMs > 0)
-      connection.reauthenticationThreshold = Math.min(connection.reauthenticationThreshold, sessionMs / 4) | 0
     return { connection, versions: broker.versions }
   }
 
@@ -133,75 +137,20 @@ export class Connection {
         this.#attempt.stage = 'handshake'
         options.onConnect()
       }
-      const socket = createSocket({ ...options, onConnect })
+      let socket: Socket
+      try {
+        socket = createSocket({ ...options, onConnect })
+      } catch (error) {
+        // KafkaJS would turn a key that cannot be read into a passing fault.
+        throw this.fail(unusableTls(error, this.#attempt) ?? error)
+      }
       this.#socket = socket
       // Ours run before KafkaJS's listeners, which would hide the cause.
       socket.on('error', (error) => this.fail(error))
-      for (const event of ['end', 'close']) socket.on(event, () => this.fail(new Error('it closed the connection')))
+      for (const event of ['end', 'close']) socket.on(event, () => this.fail(new HungUp()))
       socket.setNoDelay?.(true)
       socket.unref?.()
       return socket
     }
-  }
-
-  /** KafkaJS believes any response size, and a negative one throws inside the socket's listener. */
-  #guardFraming(connection: JsConnection): void {
-    const processData = connection.processData.bind(connection)
-    connection.processData = (data) => {
-      const { address, stage, usesTls } = this.#attempt
-      if (stage === 'handshake' && !usesTls && looksLikeTls(data)) {
-        this.fail(new TracedKafkaError('TLS_FAILED', `The listener at ${address} speaks TLS: set "kafka.ssl".`))
-        return
-      }
-      try {
-        processData(data)
-        const limit = stage === 'handshake' ? MAX_HANDSHAKE_BYTES : MAX_RESPONSE_BYTES
-        if (connection.bytesNeeded > limit)
-          throw new RangeError(`${connection.bytesNeeded} bytes announced; the limit is ${limit}`)
-      } catch (cause) {
-        const problem = `${address} did not send a Kafka response (${messageOf(cause)}). Check that it is a broker's port.`
-        this.fail(new TracedKafkaError('MALFORMED_RESPONSE', problem, { cause, retriable: true }))
-      }
-    }
-  }
-}
-
-/** Turns off what we do ourselves: logging and request timeouts. */
-function quieten(connection: JsConnection): void {
-  connection.logDebug = noop
-  connection.logError = noop
-  const queue = connection.requestQueue
-  queue.scheduleRequestTimeoutCheck = noop
-  // With nothing pending, KafkaJS re-arms a negative timer for ever.
-  const scheduleCheck = queue.scheduleCheckPendingRequests.bind(queue)
-  queue.scheduleCheckPendingRequests = () => {
-    if (queue.pending.length > 0) scheduleCheck()
-  }
-}
-
-function checkVersion(api: Api<unknown, unknown>, versions: Link['versions'], address: string): void {
-  const range = versions[api.key]
-  if (range && api.version >= range.minVersion && api.version <= range.maxVersion) return
-  const problem = `The broker at ${address} does not offer ${api.name} version ${api.version}. Use Apache Kafka 3.1 or newer.`
-  throw new TracedKafkaError('UNSUPPORTED_BROKER', problem)
-}
-
-function call<Response>(api: Api<unknown, Response>, body: Buffer, expectResponse: boolean) {
-  return {
-    request: {
-      apiKey: api.key,
-      apiVersion: api.version,
-      apiName: api.name,
-      expectResponse: () => expectResponse,
-      encode: () => ({ buf: body, buffer: body }),
-    },
-    response: {
-      decode(bytes: Buffer) {
-        const response = decodeResponse(api, bytes)
-        // KafkaJS holds back the connection's next requests for this long, as a quota asks.
-        return { clientSideThrottleTime: (response as { throttleMs?: number }).throttleMs ?? 0, response }
-      },
-      parse: ({ response }: { response: Response }) => response,
-    },
   }
 }

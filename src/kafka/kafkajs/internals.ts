@@ -1,12 +1,14 @@
 import type { Socket } from 'node:net'
-import type { ISocketFactory, Kafka, PartitionAssigner, RetryOptions } from 'kafkajs'
+import type { ISocketFactory, Kafka, Mechanism, PartitionAssigner, RetryOptions, SASLOptions } from 'kafkajs'
+import { TracedKafkaError } from '../../common/errors.ts'
+import { isObject } from '../../common/options.ts'
 import type { Address } from '../transport.ts'
 
 // The members of KafkaJS 2.2.4 that we use and that it does not type. They are why its version is pinned exactly.
 
 export interface JsConnection {
   readonly ssl: unknown
-  readonly sasl: unknown
+  sasl: SASLOptions | Mechanism | null
   readonly requestTimeout: number
   readonly connectionTimeout: number
   /** How many bytes the response that is arriving says it has. */
@@ -14,6 +16,8 @@ export interface JsConnection {
   readonly sessionLifetime: { toNumber(): number }
   reauthenticationThreshold: number
   socketFactory: (options: Parameters<ISocketFactory>[0]) => Socket
+  /** For the first login. Later ones start inside `send`. */
+  authenticate(): Promise<void>
   logDebug(): void
   logError(): void
   processData(data: Buffer): void
@@ -34,6 +38,8 @@ export interface JsConnection {
   }): Promise<Response>
   readonly requestQueue: {
     readonly pending: unknown[]
+    /** In epoch milliseconds. Requests wait in `pending` until then. */
+    readonly throttledUntil: number
     scheduleCheckPendingRequests(): void
     scheduleRequestTimeoutCheck(): void
     destroy(): void
@@ -66,8 +72,19 @@ export function clusterOf(kafka: Kafka): JsCluster {
     found = cluster
     return {} as ReturnType<PartitionAssigner>
   }
-  kafka.consumer({ groupId: 'unused', partitionAssigners: [capture] })
-  return found as JsCluster
+  const refusal = (cause?: unknown) =>
+    new TracedKafkaError(
+      'INVALID_OPTION',
+      'Option "kafka" is a client, but not one of KafkaJS 2.2. Give { brokers, ssl, sasl } instead.',
+      { cause },
+    )
+  try {
+    kafka.consumer({ groupId: 'unused', partitionAssigners: [capture] })
+  } catch (cause) {
+    throw refusal(cause)
+  }
+  if (!isObject(found) || !found.connectionPoolBuilder) throw refusal()
+  return found as unknown as JsCluster
 }
 
 export function retryOptionsOf(kafka: Kafka): RetryOptions {

@@ -14,6 +14,10 @@ export interface ConnectionConfig extends Omit<KafkaConfig, 'brokers'> {
 
 const DEFAULT_CLIENT_ID = 'traced-kafka'
 
+/** By shape, since the application may have a copy of KafkaJS of its own. */
+export const isInstance = (source: object): source is Kafka =>
+  'consumer' in source && typeof source.consumer === 'function'
+
 /** Sends our requests over KafkaJS's connections, which bring TLS, SASL and throttling. */
 export class KafkaJsTransport implements Transport {
   readonly clientId: string
@@ -24,7 +28,7 @@ export class KafkaJsTransport implements Transport {
   #closed: TracedKafkaError | undefined
 
   constructor(source: ConnectionConfig | Kafka) {
-    if ('brokers' in source) {
+    if (!isInstance(source)) {
       this.#brokers = source.brokers
       this.clientId = source.clientId ?? DEFAULT_CLIENT_ID
       this.#kafka = new kafkajs.Kafka({

@@ -28,6 +28,8 @@ export function readFetched(
   const aborting = new Set<number>()
   const batches: Batch[] = []
   let last: Batch | undefined
+  let beforeLast: Batch | undefined
+  let passedOver = false
   try {
     for (let at = 0; at < data.length; ) {
       const size = data.length - at < At.leaderEpoch ? Infinity : At.leaderEpoch + data.readInt32BE(at + At.length)
@@ -38,9 +40,20 @@ export function readFetched(
       }
       const batch = new Batch(data.subarray(at, at + size))
       at += size
-      if (batch.nextOffset <= position && !last) continue
-      // The checksum does not cover the base offset.
-      if (last && batch.baseOffset < last.nextOffset) throw new RangeError('it overlaps the batch before it')
+      if (batch.nextOffset <= position && !last) {
+        passedOver = true
+        continue
+      }
+      // The checksum does not cover the base offset. One that is too low or too high would skip records.
+      if (passedOver && !last && batch.baseOffset > position) throw new RangeError('its base offset is too low')
+      if (last && batch.baseOffset < last.nextOffset) {
+        // Of two batches that overlap, one that comes after a gap is the likelier to be out of place.
+        if (last.baseOffset > (beforeLast?.nextOffset ?? position)) {
+          if (batches.at(-1) === last) batches.pop()
+          last = beforeLast
+        }
+        throw new RangeError('it overlaps another batch')
+      }
 
       for (let next = upcoming.at(-1); next && next.firstOffset < batch.nextOffset; next = upcoming.at(-1)) {
         aborting.add(next.producerId)
@@ -48,11 +61,12 @@ export function readFetched(
       }
       if (batch.isControl) {
         // A marker's key is a version, then its type.
-        if (batch.open(MAX_MARKER_BYTES).next()?.keyBytes?.readInt16BE(2) === ABORT_MARKER)
-          aborting.delete(batch.producerId)
+        const type = batch.open(MAX_MARKER_BYTES).next()?.keyBytes?.readInt16BE(2)
+        if (type === ABORT_MARKER) aborting.delete(batch.producerId)
       } else if (batch.count > 0 && !(batch.isTransactional && aborting.has(batch.producerId))) {
         batches.push(batch)
       }
+      beforeLast = last
       last = batch
     }
     return { batches, last, damage: undefined }

@@ -31,6 +31,13 @@ const AFTER_APPEND = new Set<number>([
   Code.KAFKA_STORAGE_ERROR,
 ])
 
+/** A leader that was deposed, and has not heard of it, answers these for as long as it is asked. */
+const REPLICAS_MISSING = new Set<number>([
+  Code.REQUEST_TIMED_OUT,
+  Code.NOT_ENOUGH_REPLICAS,
+  Code.NOT_ENOUGH_REPLICAS_AFTER_APPEND,
+])
+
 /** The broker's idea of this producer is not ours. */
 const OUT_OF_STEP = new Set<number>([
   Code.OUT_OF_ORDER_SEQUENCE_NUMBER,
@@ -61,7 +68,11 @@ export function answerOf(response: PartitionResponse, to: TopicPartition, transa
     const error = new TracedKafkaError('INVALID_RECORD', `${refusal.error.message} ${reason}`)
     return { ...refusal, error, remedy: 'drop-culprits', culprits: new Set(recordErrors.map(({ index }) => index)) }
   }
-  return { ...refusal, remedy: isRetriableCode(code) ? 'resend' : 'fail', needsMetadata: needsMetadata(code) }
+  return {
+    ...refusal,
+    remedy: isRetriableCode(code) ? 'resend' : 'fail',
+    needsMetadata: needsMetadata(code) || REPLICAS_MISSING.has(code),
+  }
 }
 
 /** For a request that got no response. */

@@ -4,6 +4,7 @@ import type { TopicPartition } from '../../common/topic-partition.ts'
 import { InitProducerId } from '../../kafka/apis/transaction.ts'
 import type { Cluster } from '../../kafka/cluster.ts'
 import { brokerError, Code } from '../../kafka/error-codes.ts'
+import type { OutageLog } from '../outage.ts'
 
 export interface ProducerId {
   readonly producerId: number
@@ -36,11 +37,13 @@ export class IdempotentIdentity implements Identity {
   lastError: TracedKafkaError | undefined
   readonly #cluster: Cluster
   readonly #closed: AbortSignal
+  readonly #outage: OutageLog
   #id: ProducerId | undefined
   #asking = false
   #failures = 0
 
-  constructor(cluster: Cluster, closed: AbortSignal) {
+  constructor(cluster: Cluster, closed: AbortSignal, outage: OutageLog) {
+    this.#outage = outage
     this.#cluster = cluster
     this.#closed = closed
   }
@@ -64,10 +67,12 @@ export class IdempotentIdentity implements Identity {
       this.#id = { producerId, producerEpoch }
       this.#failures = 0
       this.lastError = undefined
+      this.#outage.succeeded(this)
     } catch (error) {
       if (isRetriable(error)) {
         this.lastError = error as TracedKafkaError
-        await sleep(backoffMs(++this.#failures), this.#closed)
+        this.#outage.failed(this, ++this.#failures, error)
+        await sleep(backoffMs(this.#failures), this.#closed)
       } else listener.failAll(error)
     }
     this.#asking = false

@@ -2,6 +2,7 @@ import { backoffMs } from '../../common/async.ts'
 import type { TracedKafkaError } from '../../common/errors.ts'
 import type { TopicPartition } from '../../common/topic-partition.ts'
 import type { Settings } from '../options.ts'
+import type { OutageLog } from '../outage.ts'
 import { Accumulator } from './accumulator.ts'
 import type { Answer, Refusal } from './answer.ts'
 import { OutgoingBatch } from './batch.ts'
@@ -17,6 +18,7 @@ export interface Shared {
   readonly settings: Settings
   readonly ledger: Ledger
   readonly identity: Identity
+  readonly outage: OutageLog
 }
 
 /** Why records fail, given whether they may be in the log. */
@@ -100,6 +102,7 @@ export class PartitionQueue implements TopicPartition {
   backOff(error: TracedKafkaError): void {
     this.lastError = error
     this.#retryAt = performance.now() + backoffMs(++this.#failures)
+    this.#shared.outage.failed(this, this.#failures, error)
   }
 
   /** Fails the records produced up to `time`, and returns when the oldest of the rest was. */
@@ -159,6 +162,7 @@ export class PartitionQueue implements TopicPartition {
     batch.numbering.acknowledgedAt = performance.now()
     this.lastError = undefined
     this.#failures = 0
+    this.#shared.outage.succeeded(this)
     ledger.acknowledge(batch.records, this.partition, baseOffset)
     if (event) ledger.emit(event)
   }

@@ -67,7 +67,7 @@ export class TopicRouter {
 
   /** One try. Whatever still needs metadata asks again after the wake. */
   async #load(): Promise<void> {
-    const { cluster, closed, wake } = this.#context
+    const { cluster, closed, outage, wake } = this.#context
     const askedAt = performance.now()
     this.#refreshing = true
     try {
@@ -76,6 +76,7 @@ export class TopicRouter {
       this.#askedAt = askedAt
       this.#failures = 0
       this.lastError = undefined
+      outage.succeeded(this)
       // The topic may have been made again, with fewer partitions.
       for (const [partition, queue] of this.queues) {
         if (partition >= partitions.length) queue.failUpTo(Infinity, () => this.#noSuchPartition(partition))
@@ -83,7 +84,8 @@ export class TopicRouter {
     } catch (error) {
       if (isRetriable(error)) {
         this.lastError = error
-        await sleep(backoffMs(++this.#failures), closed)
+        outage.failed(this, ++this.#failures, error)
+        await sleep(backoffMs(this.#failures), closed)
       } else {
         this.#partitionCount = 0
         for (const part of [...this.queues.values(), this]) part.failUpTo(Infinity, () => error)

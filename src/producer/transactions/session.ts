@@ -10,6 +10,7 @@ import { retrying } from '../../kafka/retry.ts'
 import { neverSent } from '../../kafka/transport.ts'
 import { type Identity, type IdentityListener, NO_PRODUCER_ID, type ProducerId } from '../delivery/identity.ts'
 import type { Settings } from '../options.ts'
+import type { OutageLog } from '../outage.ts'
 import { checkCodes, QUICK_BACKOFF, withinMs } from './requests.ts'
 import { looksTimedOut } from './timed-out.ts'
 
@@ -34,13 +35,15 @@ export class Session implements Identity {
   readonly #cluster: Cluster
   readonly #coordinator: Coordinator
   readonly #settings: Settings
+  readonly #outage: OutageLog
   #id = NO_PRODUCER_ID
   #open: Open | undefined
   #begunAt = 0
   /** How the coordinator's transaction has to end, while it may have one. */
   #due: 'abort' | 'commit' | undefined
 
-  constructor(cluster: Cluster, transactionalId: string, settings: Settings) {
+  constructor(cluster: Cluster, transactionalId: string, settings: Settings, outage: OutageLog) {
+    this.#outage = outage
     this.transactionalId = transactionalId
     this.#cluster = cluster
     this.#coordinator = new Coordinator(cluster, 'transaction', transactionalId)
@@ -138,13 +141,17 @@ export class Session implements Identity {
 
   /** Retries a request of the transaction until `signal` aborts. */
   async persist<T>(signal: AbortSignal, attempt: () => Promise<T>): Promise<T> {
+    let failures = 0
     const onRetry = (error: unknown) => {
       this.lastError = error
+      this.#outage.failed(this, ++failures, error)
       // No answer came, so the request could still arrive, and be taken as part of the next transaction.
       if (hasCode(error, 'BROKER_UNREACHABLE', 'MALFORMED_RESPONSE') && !neverSent.has(error)) this.tainted = true
     }
     try {
-      return await retrying(attempt, { signal, backoff: QUICK_BACKOFF, onRetry })
+      const result = await retrying(attempt, { signal, backoff: QUICK_BACKOFF, onRetry })
+      this.#outage.succeeded(this)
+      return result
     } catch (error) {
       if (signal.aborted) this.tainted = true
       throw error

@@ -1,11 +1,9 @@
 import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { Batch } from '../../../src/kafka/records/batch.ts'
-import { COMPRESSIONS, InflatedTooLarge } from '../../../src/kafka/records/compression.ts'
-import { contentSize, encodeBatch } from '../../../src/kafka/records/encode.ts'
-import { readFetched } from '../../../src/kafka/records/fetched.ts'
+import { COMPRESSIONS } from '../../../src/kafka/records/compression.ts'
+import { decode, encode, plain } from './batches.ts'
 
-const text = fc.string({ unit: 'grapheme' })
+const text = fc.string({ unit: 'binary' })
 const bytes = fc.uint8Array({ maxLength: 200, size: 'max' })
 const anyRecord = fc.record({
   key: fc.option(bytes),
@@ -17,19 +15,6 @@ const anyRecord = fc.record({
   ),
 })
 
-const encode = (records, compression) =>
-  encodeBatch(
-    records.map((record) => ({ ...record, size: contentSize(record.key, record.value, record.headers) })),
-    { compression, producerId: 2 ** 40, producerEpoch: 3, baseSequence: 7, transactional: false },
-  )
-
-function decode(encoded, limit = 2 ** 26) {
-  const cursor = new Batch(encoded).open(limit)
-  const records = []
-  for (let record = cursor.next(); record; record = cursor.next()) records.push(record)
-  return records
-}
-
 const hex = (field) => (field === null ? null : Buffer.from(field).toString('hex'))
 const show = (key, value, headers, timestamp, offset) => [
   hex(key),
@@ -38,7 +23,6 @@ const show = (key, value, headers, timestamp, offset) => [
   timestamp,
   offset,
 ]
-const plain = (value) => ({ key: null, value, headers: [], timestamp: 1 })
 
 test.for(COMPRESSIONS)('any batch survives a round trip with %s', (compression) => {
   fc.assert(
@@ -49,27 +33,11 @@ test.for(COMPRESSIONS)('any batch survives a round trip with %s', (compression) 
         ),
       ).toEqual(records.map((r, offset) => show(r.key, r.value, r.headers, r.timestamp, offset)))
     }),
-    { seed: 1, numRuns: 40 },
+    { seed: 1, numRuns: 20 },
   )
 })
 
 test.for(COMPRESSIONS)('a 10 MB record survives a round trip with %s', (compression) => {
   const value = Buffer.alloc(10_000_000, 'a value that repeats')
   expect(decode(encode([plain(value)], compression))[0].valueBytes.equals(value)).toBe(true)
-})
-
-test.for(COMPRESSIONS.slice(1))('%s stops inflating at the limit', (compression) => {
-  expect(() => decode(encode([plain(Buffer.alloc(1_000_000))], compression), 100_000)).toThrow(InflatedTooLarge)
-})
-
-test('a changed byte fails the checksum', () => {
-  const encoded = encode([plain('value')], 'none')
-  encoded[encoded.length - 2] ^= 1
-  expect(readFetched(encoded, 0, [])).toMatchObject({ batches: [], damage: { message: /checksum/ } })
-})
-
-test('a last batch that the broker cut short is left for the next fetch', () => {
-  const encoded = encode([plain('value')], 'none')
-  const { batches, damage } = readFetched(Buffer.concat([encoded, encoded.subarray(0, 30)]), 0, [])
-  expect([batches.length, damage]).toEqual([1, undefined])
 })

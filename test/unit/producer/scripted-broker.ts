@@ -16,7 +16,15 @@ export function scripted(options = {}) {
   vi.useFakeTimers()
   onTestFinished(() => void vi.useRealTimers())
   const states = []
-  const broker = { logs: [[], []], fault: (_) => undefined, maxBytes: Infinity, requests: 0, inFlight: 0, peak: 0 }
+  const broker = {
+    logs: [[], []],
+    fault: (_) => undefined,
+    maxBytes: Infinity,
+    requests: 0,
+    lookups: 0,
+    inFlight: 0,
+    peak: 0,
+  }
 
   function append(partition, bytes) {
     if (bytes.length > broker.maxBytes) return { errorCode: Code.MESSAGE_TOO_LARGE }
@@ -77,7 +85,10 @@ export function scripted(options = {}) {
     clientId: 'scripted',
     bootstrapDelaysMs: () => [].values(),
     seeds: async () => [address],
-    send: async (_, api, request) => answers[api.name](request),
+    async send(_, api, request) {
+      if (api.name === 'Metadata') broker.lookups++
+      return answers[api.name](request)
+    },
     close() {},
   }
   return {
