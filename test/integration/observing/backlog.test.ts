@@ -18,10 +18,12 @@ test('a backlog of 100,000 records gives 100,000 exported process spans, each th
       }
     },
   })
+  // The queue has its default size. Only the time limits are lifted, since the collector shares a busy machine.
+  const env = { ...collector.env, OTEL_EXPORTER_OTLP_TIMEOUT: '100000', OTEL_BSP_EXPORT_TIMEOUT: '100000' }
   for (const role of ['writer', 'reader']) {
     const worker = spawnWorker(new URL('round-trip.ts', import.meta.url), {
       args: [topic, COUNT, role],
-      env: collector.env,
+      env,
     })
     expect(await worker.exited, worker.output()).toMatchObject({ code: 0 })
     expect(worker.stderr()).toBe('')

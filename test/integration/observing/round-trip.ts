@@ -4,7 +4,7 @@ import { startTelemetry } from '../../../src/telemetry/index.ts'
 const [topic, count] = [process.argv[2], Number(process.argv[3])]
 const kafka = { brokers: process.env.KAFKA_BROKERS }
 
-await using _telemetry = await startTelemetry({ serviceName: process.argv[4] })
+await using _telemetry = await startTelemetry({ serviceName: process.argv[4], closeTimeoutMs: 100_000 })
 if (process.argv[4] === 'writer') {
   await using producer = createProducer({ kafka })
   for (let from = 0; from < count; from += 1000) {

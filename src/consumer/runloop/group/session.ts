@@ -51,6 +51,7 @@ export class Session implements Committing {
       const joined = await join()
       this.#settledAt = joined.aliveAt
       this.#renew(joined.aliveAt)
+      this.#env.connectivity.clear('heartbeat')
       this.#heartbeats?.abort()
       this.#heartbeats = new AbortController()
       void this.#beat(this.#heartbeats.signal)
@@ -102,6 +103,7 @@ export class Session implements Committing {
   async leave(): Promise<void> {
     const { groupId, memberId, instanceId } = this.member
     this.#stop()
+    this.#env.connectivity.clear('heartbeat')
     this.identify({ generation: -1, memberId: '', instanceId: null })
     if (memberId === '' || instanceId !== null) return
     const giveUp = new AbortController()
@@ -169,6 +171,5 @@ export class Session implements Committing {
   #stop(): void {
     clearTimeout(this.#lease)
     this.#heartbeats?.abort()
-    this.#env.connectivity.clear('heartbeat')
   }
 }
