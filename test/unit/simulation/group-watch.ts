@@ -19,7 +19,7 @@ export class GroupWatch {
   }
 
   evict(member) {
-    if (this.#world.broker.evict(GROUP, member.id)) member.expelledAt = performance.now()
+    if (this.#world.broker.evict(GROUP, member.id)) member.evictedAt = performance.now()
   }
 
   async #see(call) {

@@ -20,8 +20,8 @@ export class Member {
   /** Names of partitions. */
   paused = new Set()
   sought = new Set()
-  /** When the broker last dropped it without notice. */
-  expelledAt = -Infinity
+  /** When it was last evicted. */
+  evictedAt = -Infinity
   closing = false
   /** Closes, seeks and readers that have not ended. */
   pending = { close: 0, seek: 0, reader: 0 }

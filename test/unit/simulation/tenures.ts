@@ -1,4 +1,5 @@
 import { nameOf } from '../../../src/common/topic-partition.ts'
+import { wait } from './network.ts'
 import { TIMEOUTS } from './schedules.ts'
 
 const newRun = (from) => ({ from, highest: -1, calls: new Set(), handled: new Set() })
@@ -26,6 +27,15 @@ export class Tenures {
   }
 
   see(event) {
+    try {
+      this.#judge(event)
+    } catch (error) {
+      // The consumer ignores what a listener throws.
+      this.#world.journal.check(false, 'crash', error.stack)
+    }
+  }
+
+  #judge(event) {
     const { journal, ledger, broker } = this.#world
     if (event.type === 'deadLetter') {
       const stored = broker.records('dead', 0).some(({ headers }) => headers.get('id') === idOf(event))
@@ -41,10 +51,15 @@ export class Tenures {
   }
 
   #gain(partition) {
-    const { journal, members } = this.#world
+    const { journal, members, schedule } = this.#world
     for (const rival of members.filter(({ tenures }) => tenures.get(partition))) {
-      const excused = rival !== this.#member && [rival, this.#member].some(cannotKnowYet)
-      journal.check(excused, 'two owners', `${rival.id} and ${this.#member.id} own ${nameOf(partition)}`)
+      if (rival !== this.#member && [rival, this.#member].some(cannotKnowYet)) continue
+      const tenure = rival.tenures.get(partition)
+      const both = `${rival.id} and ${this.#member.id} own ${nameOf(partition)}`
+      const check = () => journal.check(rival.tenures.get(partition) !== tenure, 'two owners', both)
+      // With no time spent on the way, the member's timer and the broker's can end in the same millisecond.
+      if (schedule.calm || rival === this.#member) check()
+      else void wait(1).then(check)
     }
     this.#owned.set(nameOf(partition), { run: newRun(0) })
   }
@@ -63,7 +78,7 @@ export class Tenures {
   }
 }
 
-/** The broker dropped it without notice, and its own session timer has not yet run out. */
-const cannotKnowYet = ({ expelledAt }) => performance.now() - expelledAt <= TIMEOUTS.sessionTimeoutMs
+/** It was evicted, and its own session timer has not yet run out. */
+const cannotKnowYet = ({ evictedAt }) => performance.now() - evictedAt <= TIMEOUTS.sessionTimeoutMs
 
 export const idOf = (record) => `${nameOf(record)}@${record.offset}`
