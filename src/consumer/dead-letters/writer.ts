@@ -1,15 +1,31 @@
 import type { ClientOptions } from '../../client/options.ts'
 import { hasCode, messageOf, TracedKafkaError } from '../../common/errors.ts'
+import type { PartitionOffset } from '../../common/topic-partition.ts'
+import type { RawRecord } from '../../kafka/records/raw-record.ts'
 import { createProducerOn } from '../../producer/producer.ts'
 import type { Producer } from '../../producer/types.ts'
 import { serde } from '../../serde/index.ts'
 import { validSpanContext } from '../../tracing/carrier.ts'
+import type { PartitionSpans } from '../../tracing/consumer-spans.ts'
 import { ProducerSpans } from '../../tracing/producer-spans.ts'
-import { describe, type Failure } from '../delivery/failures.ts'
+import type { Traced } from '../../tracing/span.ts'
+import { describe } from '../delivery/failures.ts'
 import { Queries } from '../queries.ts'
 import type { Env } from '../runloop/env.ts'
 import type { OwnedPartition } from '../runloop/owned-partition.ts'
 import { failureHeaders, ownHeaders } from './format.ts'
+
+interface FailedRecord {
+  readonly delivery: {
+    readonly raw: RawRecord
+    readonly where: PartitionOffset
+    readonly source: { readonly spans: PartitionSpans }
+  }
+  readonly error: unknown
+  readonly attempts: number
+  /** Of the last attempt. */
+  readonly span: Traced
+}
 
 /** Writes failed records to their dead-letter topics, over the consumer's own connections. */
 export class DeadLetterWriter {
@@ -42,7 +58,7 @@ export class DeadLetterWriter {
   }
 
   /** Resolves once the dead letter is acknowledged. */
-  async write(topic: string, { delivery, error, attempts, span: attempt }: Failure): Promise<void> {
+  async write(topic: string, { delivery, error, attempts, span: attempt }: FailedRecord): Promise<void> {
     const { raw, where, source } = delivery
     const { keyBytes: key, valueBytes: value, timestamp, hasAppendTime } = raw
     const original = ownHeaders(raw.headers)

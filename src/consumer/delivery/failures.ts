@@ -1,17 +1,7 @@
 import { backoffMs } from '../../common/async.ts'
 import { errorType, hasCode, isRetriable, messageOf, TracedKafkaError } from '../../common/errors.ts'
 import { nameOf, type PartitionOffset } from '../../common/topic-partition.ts'
-import type { Traced } from '../../tracing/span.ts'
 import type { Env } from '../runloop/env.ts'
-import type { Delivery } from './delivery.ts'
-
-/** A failed attempt at a record. */
-export interface Failure {
-  readonly delivery: Delivery
-  readonly error: unknown
-  readonly attempts: number
-  readonly span: Traced
-}
 
 export const describe = (where: PartitionOffset): string => `the record at offset ${where.offset} of ${nameOf(where)}`
 

@@ -1,7 +1,17 @@
 import type { MaybePromise } from '../../common/async.ts'
 import { hasCode } from '../../common/errors.ts'
-import { type Failure, loggable } from '../delivery/failures.ts'
+import type { Traced } from '../../tracing/span.ts'
+import type { Delivery } from '../delivery/delivery.ts'
+import { loggable } from '../delivery/failures.ts'
 import type { Policy } from './options.ts'
+
+/** A failed attempt at a record. */
+interface Failure {
+  readonly delivery: Delivery
+  readonly error: unknown
+  readonly attempts: number
+  readonly span: Traced
+}
 
 export function deservesRetry({ delivery, error, attempts }: Failure, { maxAttempts, retryIf }: Policy): boolean {
   if (attempts >= maxAttempts || hasCode(error, 'DESERIALIZATION_FAILED')) return false
