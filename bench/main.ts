@@ -28,11 +28,13 @@ for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abor
 const { samples, failed, runs } = await measureAll(kafka.brokers, cases, options, stop.signal)
 if (stop.signal.aborted) process.exitCode = 130
 
-const read = readerOf(samples, runs)
-const machine = describeMachine(kafka.runsOn)
-for (const [name, suite] of suites) console.log(`\n## ${name}\n\n${suiteTable(suite, read, runs)}`)
-console.log(`\n## Targets\n\n${targetsTable([...suites.values()], read)}\n\n${machine}`)
-if (options.write && runs > 0) writeDocs({ suites, read, runs, machine })
+if (runs > 0) {
+  const read = readerOf(samples, runs)
+  const machine = describeMachine(kafka.runsOn)
+  for (const [name, suite] of suites) console.log(`\n## ${name}\n\n${suiteTable(suite, read, runs)}`)
+  console.log(`\n## Targets\n\n${targetsTable([...suites.values()], read)}\n\n${machine}`)
+  if (options.write) writeDocs({ suites, read, runs, machine })
+}
 if (failed.size > 0) {
   console.error(`\nThese cases failed, and have no figures:\n  ${[...failed].join('\n  ')}`)
   process.exitCode = 1

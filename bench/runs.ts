@@ -40,12 +40,17 @@ const secondsSince = (startMs: number) => `${((performance.now() - startMs) / 10
 /** Runs every case once per run, one at a time. A case that fails is reported and not tried again. */
 export async function measureAll(brokers: string[], cases: Planned[], { runs, profile }: Arguments, stop: AbortSignal) {
   await using lab = await openLab(brokers, stop)
-  const fillMs = performance.now()
-  for (const { work } of cases) await lab.prepare(work)
-  console.error(`Filled the topics in ${secondsSince(fillMs)}`)
-
   const samples: Samples = new Map()
   const failed = new Set<string>()
+  const fillMs = performance.now()
+  try {
+    for (const { work } of cases) await lab.prepare(work)
+  } catch (error) {
+    if (stop.aborted) return { samples, failed, runs: 0 }
+    throw error
+  }
+  console.error(`Filled the topics in ${secondsSince(fillMs)}`)
+
   for (let run = 1; run <= runs; run++) {
     const runMs = performance.now()
     // Every other run goes backwards, so that no client always follows the same one.

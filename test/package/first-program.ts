@@ -19,7 +19,7 @@ async function bundle(project, code, format, options = {}) {
 }
 
 /** esbuild's ESM output has no require, which KafkaJS and prom-client call for Node's own modules. */
-const banner = { js: "import { createRequire } from 'node:module'; const require = createRequire(import.meta.url);" }
+const banner = { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" }
 
 /** Each makes a file that Node runs. */
 const WAYS = {
