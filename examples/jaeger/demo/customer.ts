@@ -19,16 +19,16 @@ export async function placeOrder(url: string, card: TestCard = 'good'): Promise<
   return { id, traceId }
 }
 
-/** Places 40 orders a second, paid with `card`, until it is disposed of. */
-export function startTraffic(url: string, onError: (error: Error) => void) {
+/** Places orders, paid with `card`, except while `held`, until it is disposed of. */
+export function startTraffic(url: string, onError: (error: Error) => void, perSecond = 40) {
   let open = 0
   const timer = setInterval(async () => {
     // Orders must not pile up behind a service that does not answer.
-    if (open >= 50) return
+    if (open >= 50 || traffic.held) return
     open++
     await placeOrder(url, traffic.card).catch(onError)
     open--
-  }, 25)
-  const traffic = { card: 'good' as TestCard, [Symbol.dispose]: () => clearInterval(timer) }
+  }, 1000 / perSecond)
+  const traffic = { card: 'good' as TestCard, held: false, [Symbol.dispose]: () => clearInterval(timer) }
   return traffic
 }

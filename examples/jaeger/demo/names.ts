@@ -3,6 +3,7 @@ import kafkajs, { type Admin } from 'kafkajs'
 import type { RunningKafka } from '../../../dev/kafka.ts'
 import { createReadyTopic } from '../../../dev/topics.ts'
 
+export const PARTITIONS = 6
 const TOPICS = ['orders', 'invoices', 'orders.dlt']
 const GROUPS = ['billing', 'shipping']
 
@@ -25,7 +26,7 @@ export async function createTopics({ brokers, runsOn }: RunningKafka, resources:
   const topics: string[] = []
   const creating = withAdmin(brokers, async (admin) => {
     for (const name of TOPICS) {
-      await createReadyTopic(admin, prefix + name, { partitions: 6 }).catch((cause) => {
+      await createReadyTopic(admin, prefix + name, { partitions: PARTITIONS }).catch((cause) => {
         throw new Error(`Could not create the topic ${prefix}${name}: ${cause.message}`, { cause })
       })
       topics.push(prefix + name)

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import { PARTITIONS } from './names.ts'
 import { query } from './prometheus.ts'
 import type { Stack } from './stack.ts'
 
@@ -13,7 +14,19 @@ export interface Scene {
 const seen = ({ shop, prometheus }: Stack, what: string, expression: string) =>
   shop.until(what, async () => (await query(prometheus.url, expression)).length > 0)
 
-const caughtUp = (stack: Stack) => seen(stack, 'billing to catch up', 'max(kafka_consumer_lag_seconds) < 0.5')
+async function caughtUp(stack: Stack): Promise<void> {
+  // A machine too busy to outrun the orders would never catch up.
+  const timer = setTimeout(() => {
+    stack.traffic.held = true
+  }, 15_000)
+  try {
+    // Counts partitions, since one that has no owner reports no lag.
+    await seen(stack, 'billing to catch up', `count(kafka_consumer_lag_seconds{job="billing"} < 1) == ${PARTITIONS}`)
+  } finally {
+    clearTimeout(timer)
+    stack.traffic.held = false
+  }
+}
 
 const traceUrl = ({ jaeger }: Stack, traceId: string) =>
   `${jaeger.url}/${jaeger.hasWebPage ? 'trace' : 'api/traces'}/${traceId}`
@@ -73,6 +86,10 @@ export const SCENES: Scene[] = [
         await shop.stop(instance)
       }
       await stack.retarget()
+      // The last to leave starts one more rebalance, which the others notice with their next heartbeat.
+      const ports = [...shop.instances].map(({ metricsPort }) => metricsPort).join('|')
+      const assigned = `kafka_consumer_assigned_partitions{job="billing", instance=~".+:(${ports})"}`
+      await seen(stack, 'the last rebalance', `sum(${assigned}) == ${PARTITIONS}`)
       await caughtUp(stack)
       say('The deploy is done.')
     },

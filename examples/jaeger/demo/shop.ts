@@ -35,6 +35,11 @@ export class Shop implements AsyncDisposable {
     this.#settings = settings
   }
 
+  /** What the names of its topics and groups start with. */
+  get prefix(): string {
+    return this.#settings.prefix
+  }
+
   get url(): string {
     return `http://127.0.0.1:${this.#ordersPort}`
   }
@@ -83,7 +88,7 @@ export class Shop implements AsyncDisposable {
 
   /** Polls until `condition` gives something truthy, for as long as the services run. */
   async until<T>(what: string, condition: () => T | Promise<T>): Promise<Exclude<NonNullable<T>, false>> {
-    for (const deadline = Date.now() + 120_000; Date.now() < deadline; await sleep(50)) {
+    for (const deadline = Date.now() + 120_000; Date.now() < deadline; await sleep(100)) {
       this.check()
       const result = await condition()
       if (result) return result as Exclude<NonNullable<T>, false>

@@ -11,7 +11,7 @@ const RULES = fileURLToPath(new URL('../../../monitoring/alerts.yml', import.met
 export type Stack = Awaited<ReturnType<typeof startStack>>
 
 /** The shop under steady traffic, exporting to Jaeger and scraped by Prometheus. `resources` closes it all. */
-export async function startStack(terminal: Terminal, resources: AsyncDisposableStack) {
+export async function startStack(terminal: Terminal, resources: AsyncDisposableStack, ordersPerSecond?: number) {
   const { jaeger, prometheus } = await terminal.step('Jaeger and Prometheus are up', async ({ say }) => ({
     // Prometheus first: if it is missing, that should be known before Jaeger takes minutes to build.
     prometheus: resources.use(await startPrometheus({ ruleFiles: [RULES], onProgress: say })),
@@ -22,11 +22,10 @@ export async function startStack(terminal: Terminal, resources: AsyncDisposableS
     otlpUrl: jaeger.otlpUrl,
   })
   let refusal: Error | undefined
-  const traffic = resources.use(
-    startTraffic(shop.url, (error) => {
-      refusal = error
-    }),
-  )
+  const onRefusal = (error: Error) => {
+    refusal = error
+  }
+  const traffic = resources.use(startTraffic(shop.url, onRefusal, ordersPerSecond))
 
   /** Points Prometheus at the instances that run now, and waits until it has scraped just those. */
   async function retarget(): Promise<void> {
