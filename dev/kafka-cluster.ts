@@ -22,6 +22,8 @@ export interface ClusterOptions extends KafkaOptions {
   advertise?: (listener: { brokerId: number; name: string; port: number }) => number | Promise<number>
   /** Each broker's heap. Default: 512. */
   heapMb?: number
+  /** For a broker that lives briefly: it skips Java's optimizing compiler. Default: false. */
+  quickStart?: boolean
 }
 
 export interface LocalBroker {
@@ -124,6 +126,7 @@ export async function startLocalCluster(options: ClusterOptions = {}): Promise<L
     await run('java', [...QUICK_JVM, ...classPath, ...format])
     const logging = [`${LOG}.defaultLogLevel=warn`, `${LOG}.log.kafka.server.KafkaRaftServer=info`]
     const jvm = [`-Xmx${heapMb}m`, '-XX:+UseSerialGC', '-XX:-UsePerfData', `-Djava.io.tmpdir=${folder.path}`]
+    if (options.quickStart) jvm.push('-XX:TieredStopAtLevel=1')
     return { ...localBroker(id, [...jvm, ...logging, ...classPath, 'kafka.Kafka', file]), ports, addresses }
   }
 

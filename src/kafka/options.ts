@@ -6,7 +6,12 @@ import { checkSasl, checkSsl } from './security-options.ts'
 import { openTransport, type Transport, type TransportSource } from './transport.ts'
 
 /** KafkaJS's `KafkaConfig`, an application's existing `Kafka` instance, or the broker from `traced-kafka/testing`. */
-export type KafkaOptions = ConnectionConfig | Kafka | TransportSource
+export type KafkaOptions = ConnectionConfig | Kafka | TestBroker
+
+/** A `TransportSource`, with the wire layer kept out of users' types. */
+export interface TestBroker {
+  readonly [openTransport]: unknown
+}
 
 export const isKafka: Rule = {
   accepts: 'an object such as { brokers: ["localhost:9092"] }, or a KafkaJS instance',
@@ -66,7 +71,7 @@ const hints = {
 
 /** Checks the `kafka` option and makes its transport. No connection is opened yet. */
 export function createTransport(caller: string, kafka: KafkaOptions): Transport {
-  if (openTransport in kafka) return kafka[openTransport]()
+  if (openTransport in kafka) return (kafka as TransportSource)[openTransport]()
   if (isInstance(kafka)) return new KafkaJsTransport(kafka)
   const config = kafka as ConnectionConfig
   checkOptions(caller, config, configRules, hints, 'kafka.')
