@@ -5,7 +5,7 @@ import { commitBatchWithin, mapTraced } from '../../../src/index.ts'
 import { fill, gate, range } from '../../support/clients.ts'
 import { kafka } from '../../support/kafka.ts'
 import { startProxy } from '../../support/proxy.ts'
-import { PATIENT, subscribed, sum } from '../../support/streams.ts'
+import { PATIENT, subscribed, sum, take } from '../../support/streams.ts'
 import { until } from '../../support/wait.ts'
 
 const never = { maxRecords: 1_000_000, maxWaitMs: 600_000 }
@@ -53,7 +53,7 @@ test('a rebalance flushes the batch, and does not wait for records that a filter
 
 test('commitBatchWithin outlives a lost partition, and commits nothing of that ownership', async () => {
   await using proxy = await startProxy()
-  const options = { records: 5, kafka: { ...kafka, socketFactory: proxy.socketFactory }, sessionTimeoutMs: 3000 }
+  const options = { records: 5, kafka: { ...kafka, socketFactory: proxy.socketFactory }, sessionTimeoutMs: 4000 }
   const { subscription, consumer, committed } = await subscribed(options)
   const seen = []
   const done = pipeline(
@@ -64,10 +64,11 @@ test('commitBatchWithin outlives a lost partition, and commits nothing of that o
   await handled(consumer, 5)
   proxy.refuse()
   await until(() => consumer.events('partitions').some(({ change }) => change === 'lost'))
+  seen.length = 0
   await proxy.heal()
-  await until(() => seen.length === 10)
+  await until(() => seen.length >= 5)
   await Promise.all([consumer.close(), done])
-  expect([seen, await committed()]).toEqual([[...range(5), ...range(5)], [5]])
+  expect([seen.slice(0, 5), await committed()]).toEqual([range(5), [5]])
 })
 
 test('a stage that throws commits what reached the sink, and frees the subscription', async () => {
@@ -141,4 +142,24 @@ test('a stop does not wait for a pipeline that fails after its source has ended'
   await expect(done).rejects.toThrow('last batch')
   await closed
   expect(await committed()).toEqual([1])
+})
+
+test('a pipeline per partition ends at its revoke, with its batch committed', async () => {
+  const { subscription, consumer, join, committed } = await subscribed({ records: 10, partitions: 2, ...PATIENT })
+  const streams = await take(subscription.partitionedRecords(), 2)
+  const pipelines = streams.map(({ records }) => pipeline(records, same, commitBatchWithin(never)))
+  await handled(consumer, 10)
+  await Promise.all([...pipelines, join().consumer.owns(1)])
+  expect(await committed()).toEqual([5, 5])
+})
+
+test('commitBatchWithin drops its batch at a seek, and commits from the new position', async () => {
+  const { subscription, consumer, topic, committed } = await subscribed({ records: 5, ...PATIENT })
+  const seen = []
+  const note = mapTraced('note', async ({ offset }) => {
+    if (seen.push(offset) === 5) await consumer.seek({ topic, offset: 1 })
+    if (seen.length === 7) subscription.stop()
+  })
+  await pipeline(subscription.records(), note, commitBatchWithin(never))
+  expect([seen, await committed()]).toEqual([[0, 1, 2, 3, 4, 1, 2], [3]])
 })

@@ -62,3 +62,18 @@ test('await close() works in onRevoked, during a rebalance', async () => {
   await Promise.all([run.done, join().consumer.owns(2)])
   await until(() => consumer.health().state === 'closed')
 })
+
+test("await close() in a loop's body, before its commit, ends at shutdownTimeoutMs and names that record", async () => {
+  const { subscription, consumer } = await subscribed({ records: 1, shutdownTimeoutMs: 100 })
+  const loop = read(subscription.records(), () => consumer.close())
+  await expect(loop.done).rejects.toMatchObject({ code: 'SHUTDOWN_TIMEOUT', offset: 0 })
+})
+
+test("stop() in a loop's body leaves time to commit after the loop", async () => {
+  const { subscription, consumer, committed } = await subscribed({ records: 10, ...PATIENT })
+  const loop = read(subscription.records(), ({ offset }) => offset === 2 && consumer.stop())
+  await loop.done
+  expect(await committed()).toEqual([-1])
+  await subscription.commit(loop.items)
+  expect(await committed()).toEqual([3])
+})

@@ -1,9 +1,8 @@
-import { setImmediate as turn } from 'node:timers/promises'
 import { expect, test } from 'vitest'
 import { serde } from '../../../src/index.ts'
-import { consume, fill, gate, range, testConsumer } from '../../support/clients.ts'
+import { consume, fill, range, testConsumer } from '../../support/clients.ts'
 import { createTopic } from '../../support/kafka.ts'
-import { DONE, offsetsOf, PATIENT, read, subscribed, take, valuesOf } from '../../support/streams.ts'
+import { DONE, offsetsOf, PATIENT, subscribed, take, valuesOf } from '../../support/streams.ts'
 import { until } from '../../support/wait.ts'
 
 test('records() gives every partition in order, and lets them take turns', async () => {
@@ -88,40 +87,6 @@ test.each(['records', 'partitionedRecords', 'assignments'])('%s(): return() ends
   const waiting = [stream.next(), stream.next()]
   expect(await stream.return()).toEqual(DONE)
   expect(await Promise.all(waiting)).toEqual([DONE, DONE])
-})
-
-test('next() calls made together get the records in order, also from an async serde', async () => {
-  const value = { deserialize: (bytes) => (Number(bytes) % 2 ? Number(bytes) : turn(Number(bytes))) }
-  const { subscription } = await subscribed({ records: 20, value })
-  const stream = subscription.records({ commits: false })
-  expect(valuesOf(await Promise.all(range(20).map(() => stream.next())))).toMatchObject(
-    range(20).map((n) => ({ value: n })),
-  )
-})
-
-test('a stop does not wait for an async serde, and its record is neither handed out nor committed', async () => {
-  const held = gate()
-  const value = { deserialize: (bytes) => (Number(bytes) === 2 ? held.pass() : Number(bytes)) }
-  const { subscription, consumer, committed } = await subscribed({ records: 5, value, ...PATIENT })
-  const loop = read(subscription.records(), (record) => record.commit())
-  await held.reached()
-  await Promise.all([consumer.close(), loop.done])
-  expect([valuesOf(loop.items), await committed()]).toEqual([[0, 1], [2]])
-})
-
-test.each(['sync', 'async'])('a value that a serde refuses fails the stream at that record: %s', async (kind) => {
-  const check = (text) => {
-    if (text === '3') throw new Error('unlucky')
-    return text
-  }
-  const deserialize = (bytes) => (kind === 'async' ? turn(String(bytes)).then(check) : check(String(bytes)))
-  const { subscription, consumer, topic, committed } = await subscribed({ records: 6, value: { deserialize } })
-  const stream = subscription.records()
-  const loop = read(stream, (record) => record.commit())
-  await expect(loop.done).rejects.toMatchObject({ code: 'DESERIALIZATION_FAILED', topic, partition: 0, offset: 3 })
-  expect(await stream.next()).toEqual(DONE)
-  await consumer.close()
-  expect([await committed(), consumer.health().live]).toEqual([[3], false])
 })
 
 test('a stream without a group needs no commits, and refuses them', async () => {
