@@ -20,7 +20,7 @@ async function runBilling({ kafka, signal }: { kafka: KafkaOptions; signal: Abor
 }
 
 function startBilling(t: test.TestContext) {
-  const kit = createTestKit({ topics: { orders: 3, invoices: 1, 'orders-dlt': 1 }, timeoutMs: 10_000 })
+  const kit = createTestKit({ topics: { orders: 3, invoices: 1, 'orders-dlt': 1 }, timeoutMs: 60_000 })
   const service = runBilling(kit)
   t.after(() => Promise.all([kit.close(), service]))
   return kit

@@ -79,7 +79,7 @@ export const calmSchedules = schedule(true, {}, [
 ])
 
 export const roughSchedules = schedule(false, { stallTimeoutMs: oneOf(300_000, 300_000, 1000) }, [
-  write({ ms: oneOf(0, 0, 1, 5, 30, 30, 200, 4000), fails: oneOf(0, 0, 0, 0, 1, 3), deaf: fc.boolean() }),
+  write({ ms: oneOf(0, 0, 1, 5, 30, 30, 200, 7000), fails: oneOf(0, 0, 0, 0, 1, 3), deaf: fc.boolean() }),
   ...everyday(reading),
   step(3, 'seek', { member, partition, to: oneOf(0, 1, 3, 'beginning', 'end') }),
   step(2, 'evict', { member }),
