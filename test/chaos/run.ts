@@ -6,7 +6,7 @@ import { groupsCaughtUp, recovered } from './recovery.ts'
 import { waitForEach } from './wait.ts'
 import { INPUT, OUTPUT, type World } from './world.ts'
 
-/** Runs one fault and waits for recovery. Throws if a client stayed silent, did not recover, or span. */
+/** Runs one fault and waits for recovery. Throws if a client stayed silent, did not recover, spun, or failed unclearly. */
 export async function runFault(world: World, fault: Fault, random: Random, label: string): Promise<string> {
   const period = { name: label, from: Date.now(), to: Number.MAX_SAFE_INTEGER, disruptive: fault.disruptive }
   world.history.periods.push(period)
@@ -32,6 +32,8 @@ export async function runFault(world: World, fault: Fault, random: Random, label
 
   const rates = Object.keys(LIMITS).map((name) => `${Math.max(...peaks.map(({ peak }) => peak[name]))} ${name}`)
   const failures = eventsOf(world.history.events, 'failure').filter(({ at }) => at >= period.from)
+  const unclear = failures.find(({ code }) => !code)
+  if (unclear) throw new Error(`${unclear.client} failed without a code: ${unclear.message}`)
   const codes = [...Map.groupBy(failures, ({ code }) => code)].map(([code, { length }]) => `; ${length} × ${code}`)
   return `${Math.round((period.to - period.from) / 1000)} s; at most ${rates.join(', ')} a second${codes.join('')}`
 }
