@@ -24,14 +24,14 @@ export function readAll(topic) {
 
 export const lettersIn = async (topic) => (await readAll(topic)).map(readDeadLetter)
 
-export function committed({ groupId }, topic, offsets) {
+export function committed({ groupId, logs = [] }, topic, offsets) {
   let seen
   return until(
     async () => {
       seen = await committedOffsets(groupId, topic)
       return String(seen) === String(offsets)
     },
-    () => `the commit of ${offsets}; it is ${seen}`,
+    () => `the commit of ${offsets}; it is ${seen}: ${JSON.stringify(logs)}`,
   )
 }
 
