@@ -112,8 +112,7 @@ export class ConsumerCore {
     const { state, partitions } = this.#stats()
     const { stalls, env } = this.services
     const live = !this.#failed && !stalls.any
-    // Only the first assignment counts, or every rebalance would take the service out of its load balancer.
-    this.#positioned ||= state === 'running' && partitions.every(({ position }) => position !== undefined)
+    if (state === 'running') this.#notePositions()
     const ready = live && this.#positioned && env.connectivity.ok && (state === 'running' || state === 'rebalancing')
     return { live, ready, state, partitions }
   }
@@ -150,9 +149,15 @@ export class ConsumerCore {
     return { state: this.state, pendingCommits: committer.pendingCalls, partitions: holdings.all.map(statsOf) }
   }
 
+  /** Only the first assignment counts, or every rebalance would take the service out of its load balancer. */
+  #notePositions(): void {
+    this.#positioned ||= this.services.runloop.holdings.all.every(({ ownership }) => ownership.position !== undefined)
+  }
+
   #review(): void {
     const { state } = this
     if (state === this.#reported) return
+    if (this.#reported === 'running' && state === 'rebalancing') this.#notePositions()
     this.#reported = state
     this.services.env.emit({ type: 'state', state })
   }
