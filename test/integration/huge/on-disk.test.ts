@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import kafkajs from 'kafkajs'
-import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { startLocalCluster } from '../../../dev/kafka-cluster.ts'
 import { scratchFolder } from '../../../dev/process.ts'
 import { createReadyTopic } from '../../../dev/topics.ts'
@@ -46,6 +46,9 @@ test.for([
   const topic = await newTopic()
   for (const value of ['before', 'damaged', 'after']) await write(topic, [{ value }], { kafka, compression })
   const log = readFileSync(logOf(topic))
+  const intact = Buffer.from(log)
+  // Or the broker would not start again.
+  onTestFinished(() => writeFileSync(logOf(topic), intact, { flag: 'r+' }))
   const start = sizeAt(log, 0)
   damage(log.subarray(start, start + sizeAt(log, start)))
   writeFileSync(logOf(topic), log, { flag: 'r+' })

@@ -2,11 +2,12 @@ import { onTestFinished } from 'vitest'
 import { createProducer } from '../../../src/producer/index.ts'
 import { kafka } from '../../support/kafka.ts'
 import { kcatConsume } from '../../support/kcat.ts'
+import { collectLogs } from '../../support/logs.ts'
 import { startProxy } from '../../support/proxy.ts'
 
 /** Closed when the test ends. */
 export function startProducer(options = {}) {
-  const producer = createProducer({ kafka, registry: false, ...options })
+  const producer = createProducer({ kafka, registry: false, logger: collectLogs().logger, ...options })
   onTestFinished(() => producer.close())
   return producer
 }

@@ -6,6 +6,7 @@ import { Batch } from '../../../src/kafka/records/batch.ts'
 import { At } from '../../../src/kafka/records/layout.ts'
 import { openTransport } from '../../../src/kafka/transport.ts'
 import { createProducer } from '../../../src/producer/index.ts'
+import { collectLogs } from '../../support/logs.ts'
 
 /**
  * A producer on a fake clock, and a broker with Kafka's sequence rules, for answers that real Kafka gives only by
@@ -93,7 +94,12 @@ export function scripted(options = {}) {
   }
   return {
     broker,
-    producer: createProducer({ kafka: { [openTransport]: () => transport }, registry: false, ...options }),
+    producer: createProducer({
+      kafka: { [openTransport]: () => transport },
+      registry: false,
+      logger: collectLogs().logger,
+      ...options,
+    }),
   }
 }
 
