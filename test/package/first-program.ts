@@ -21,6 +21,12 @@ async function bundle(project, code, format, options = {}) {
 /** esbuild's ESM output has no require, which KafkaJS and prom-client call for Node's own modules. */
 const banner = { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" }
 
+/** Its CommonJS output has no import.meta.url, which the OpenTelemetry SDK reads as it loads. */
+const withBundleUrl = {
+  define: { 'import.meta.url': 'bundleUrl' },
+  banner: { js: "const bundleUrl = require('node:url').pathToFileURL(__filename).href;" },
+}
+
 /** Each makes a file that Node runs. */
 const WAYS = {
   'from ESM': (project, code) => project.write('first.ts', code),
@@ -30,7 +36,7 @@ const WAYS = {
     return project.write('first.cjs', required)
   },
   'bundled as ESM': (project, code) => bundle(project, code, 'esm', { banner }),
-  'bundled as CommonJS': (project, code) => bundle(project, insideFunction(code), 'cjs'),
+  'bundled as CommonJS': (project, code) => bundle(project, insideFunction(code), 'cjs', withBundleUrl),
 }
 
 export function runsTheFirstProgram(project) {

@@ -1,8 +1,8 @@
 import { TracedKafkaError } from '../../common/errors.ts'
 import { checkOptions, type Rules } from '../../common/options.ts'
 import type { Committer } from '../runloop/committer.ts'
+import type { Ownership } from '../runloop/owned-partition.ts'
 import { notOwned } from '../runloop/owned-partition.ts'
-import type { Ownership } from '../runloop/ownership.ts'
 import type { CommitOptions } from '../types.ts'
 import type { Delivery } from './delivery.ts'
 

@@ -2,8 +2,7 @@ import type { PartitionOffset } from '../../common/topic-partition.ts'
 import type { RawRecord } from '../../kafka/records/raw-record.ts'
 import type { PartitionSpans } from '../../tracing/consumer-spans.ts'
 import type { Traced } from '../../tracing/span.ts'
-import type { OwnedPartition } from '../runloop/owned-partition.ts'
-import type { Ownership } from '../runloop/ownership.ts'
+import type { OwnedPartition, Ownership } from '../runloop/owned-partition.ts'
 import type { Services } from '../services.ts'
 
 /** What a record needs of its feed. */

@@ -1,7 +1,7 @@
 import type { Enlistment } from '../../common/enlistment.ts'
 import { TracedKafkaError } from '../../common/errors.ts'
+import type { Ownership } from '../runloop/owned-partition.ts'
 import { notOwned } from '../runloop/owned-partition.ts'
-import type { Ownership } from '../runloop/ownership.ts'
 import { at } from '../runloop/positions.ts'
 import type { Runloop } from '../runloop/runloop.ts'
 import { storedElsewhere } from './commits.ts'

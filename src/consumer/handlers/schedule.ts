@@ -1,5 +1,5 @@
 import type { BufferBudget } from '../runloop/buffer-budget.ts'
-import type { Ownership } from '../runloop/ownership.ts'
+import type { Ownership } from '../runloop/owned-partition.ts'
 import type { Job, Step } from './job.ts'
 import type { Policy } from './options.ts'
 

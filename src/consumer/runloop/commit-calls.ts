@@ -1,6 +1,6 @@
 import { messageOf, TracedKafkaError } from '../../common/errors.ts'
 import type { Env } from './env.ts'
-import type { Ownership } from './ownership.ts'
+import type { Ownership } from './owned-partition.ts'
 
 interface Call {
   readonly offsets: Map<Ownership, number>
@@ -49,7 +49,7 @@ export class CommitCalls {
   settle(): void {
     for (const call of this.#calls) {
       for (const [ownership, offset] of call.offsets) {
-        if ((ownership.committed ?? -1) >= offset || ownership.partition.transactional) call.offsets.delete(ownership)
+        if (ownership.hasStored(offset) || ownership.partition.transactional) call.offsets.delete(ownership)
       }
       const refused = [...call.offsets.keys()].find(({ ended }) => ended)?.ended
       if (refused || call.offsets.size === 0) call.finish(refused)

@@ -6,9 +6,10 @@ import { byTopic, flatten } from '../../kafka/apis/api.ts'
 import { OffsetCommit } from '../../kafka/apis/group.ts'
 import type { Coordinator } from '../../kafka/coordinator.ts'
 import { brokerError, Code } from '../../kafka/error-codes.ts'
+import { neverSent } from '../../kafka/transport.ts'
 import { CommitCalls } from './commit-calls.ts'
 import type { Env } from './env.ts'
-import type { Ownership } from './ownership.ts'
+import type { Ownership } from './owned-partition.ts'
 import { nextTurn } from './timing.ts'
 
 /** The committer's view of the group. */
@@ -120,7 +121,9 @@ export class Committer {
     if (entries.length === 0) return void this.#calls.settle()
     const startedAt = performance.now()
     this.#sentAt = startedAt
+    const last = entries.filter(({ ownership }) => ownership.partition.draining)
     const errors = await this.#request(group, entries)
+    for (const { ownership } of last) if (!errors.has(ownership)) ownership.doubted = false
 
     const offsets = entries.map(({ ownership, topic, partition, offset }) => {
       const records = offset - (ownership.committed ?? ownership.start?.offset ?? offset)
@@ -160,6 +163,7 @@ export class Committer {
     } catch (cause) {
       const error =
         cause instanceof TracedKafkaError ? cause : new TracedKafkaError('COMMIT_FAILED', messageOf(cause), { cause })
+      if (!neverSent.has(error)) for (const { ownership } of entries) ownership.doubted = true
       return new Map(entries.map(({ ownership }) => [ownership, error]))
     }
   }

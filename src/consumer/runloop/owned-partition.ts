@@ -6,8 +6,10 @@ import type { BufferBudget } from './buffer-budget.ts'
 import type { Settings } from './env.ts'
 import { damagedBatch } from './fetch/damage.ts'
 import { FetchState } from './fetch/fetch-state.ts'
-import { Ownership } from './ownership.ts'
+import { OwnershipOf } from './ownership.ts'
 import { PartitionQueue } from './queue.ts'
+
+export type Ownership = OwnershipOf<OwnedPartition>
 
 /** A subscription, as the runloop sees it. */
 export interface Subscriber {
@@ -170,6 +172,9 @@ export class OwnedPartition implements TopicPartition {
   }
 
   #newOwnership(): Ownership {
-    return new Ownership(this, new PartitionQueue(this.#host.budget, this.#host.settings.maxInflatedBatchBytes))
+    return new OwnershipOf<OwnedPartition>(
+      this,
+      new PartitionQueue(this.#host.budget, this.#host.settings.maxInflatedBatchBytes),
+    )
   }
 }

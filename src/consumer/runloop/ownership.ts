@@ -1,15 +1,21 @@
 import { setMaxListeners } from 'node:events'
 import type { TracedKafkaError } from '../../common/errors.ts'
-import type { OwnedPartition } from './owned-partition.ts'
 import { type Position, Progress } from './progress.ts'
 import type { PartitionQueue } from './queue.ts'
+
+interface Committable {
+  readonly commits: boolean
+  readonly transactional: boolean
+  readonly draining: boolean
+  committed: number | undefined
+}
 
 /**
  * One unbroken run through a partition. It ends when the partition is revoked or lost, and at a seek. Fetch results,
  * records and commits all point at their ownership, which is how stale ones are told from current ones.
  */
-export class Ownership {
-  readonly partition: OwnedPartition
+export class OwnershipOf<Partition extends Committable> {
+  readonly partition: Partition
   readonly queue: PartitionQueue
   readonly progress = new Progress()
   /** Where reading began. Unset until that has been looked up. */
@@ -18,6 +24,8 @@ export class Ownership {
   next: Position | undefined
   /** The last offset that this ownership committed. */
   committed: number | undefined
+  /** A commit went unanswered, and may have reached the broker after a later one. The drain commits once more. */
+  doubted = false
   /** Goes with the next commit. */
   commitMetadata: string | null = null
   /** The start came from `offsetReset`. It is committed, or the next owner would reset to somewhere else. */
@@ -36,7 +44,7 @@ export class Ownership {
   ended: TracedKafkaError | undefined
   readonly #abort = new AbortController()
 
-  constructor(partition: OwnedPartition, queue: PartitionQueue) {
+  constructor(partition: Partition, queue: PartitionQueue) {
     this.partition = partition
     this.queue = queue
     setMaxListeners(0, this.#abort.signal)
@@ -55,7 +63,7 @@ export class Ownership {
   get uncommitted(): Position | undefined {
     const { position, start, partition } = this
     if (this.ended || !partition.commits || partition.transactional || !position || !start) return undefined
-    const floor = this.committed ?? (this.commitsStart ? -1 : start.offset)
+    const floor = this.#trusted ?? (this.commitsStart ? -1 : start.offset)
     return position.offset > floor ? position : undefined
   }
 
@@ -66,6 +74,10 @@ export class Ownership {
   begin(start: Position): void {
     this.start = start
     this.next = start
+  }
+
+  hasStored(offset: number): boolean {
+    return (this.#trusted ?? -1) >= offset
   }
 
   /** The offset is safe: in the group, or in the application's own store. */
@@ -92,6 +104,10 @@ export class Ownership {
     this.ended ??= reason
     this.dropQueue()
     this.abort(reason)
+  }
+
+  get #trusted(): number | undefined {
+    return this.doubted && this.partition.draining ? undefined : this.committed
   }
 
   get #unread(): Position | undefined {

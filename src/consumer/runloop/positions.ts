@@ -5,8 +5,7 @@ import type { Coordinator } from '../../kafka/coordinator.ts'
 import type { Committer } from './committer.ts'
 import { type Env, isolationLevel } from './env.ts'
 import { type Found, type Lookup, listOffsets, storedOffsets } from './offset-lookups.ts'
-import type { OwnedPartition } from './owned-partition.ts'
-import type { Ownership } from './ownership.ts'
+import type { OwnedPartition, Ownership } from './owned-partition.ts'
 import type { Position } from './progress.ts'
 
 /** An offset, an end of the log, or the first record at or after a time (the end, if there is none). */

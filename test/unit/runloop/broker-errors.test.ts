@@ -45,3 +45,19 @@ test.each([
   await pass(15_000)
   expect(member.error).toMatchObject({ code: 'NOT_AUTHORIZED', topic: 't' })
 })
+
+test('a broker that keeps sending nothing below the end of its log is reported', async () => {
+  const { broker, start } = setUp()
+  broker.intercept(async (call) => {
+    if (!call.is(Fetch)) return
+    const response = await call.proceed()
+    for (const answer of response.topics.flatMap(({ partitions }) => partitions)) answer.records = Buffer.alloc(0)
+    return new Promise((resolve) => setTimeout(resolve, call.request.maxWaitMs, response))
+  })
+  const member = start('a')
+  await pass(30_000)
+  expect(member.logs.filter(({ level }) => level === 'warn')).toMatchObject([
+    { partition: 0, offset: 0, message: expect.stringContaining('sends no records') },
+    { partition: 1, offset: 0 },
+  ])
+})

@@ -48,3 +48,20 @@ test('a refusal that will not pass stops the subscription with its cause', async
   await pass(1000)
   expect(member.error).toMatchObject({ code: 'NOT_AUTHORIZED' })
 })
+
+test('a commit that was given up on and lands late is put right before the partition is handed on', async () => {
+  const { broker, append, start } = setUp()
+  const member = start('a', { commitTimeoutMs: 1000 })
+  await pass(1000)
+  const late = Promise.withResolvers()
+  const offsets = watchCommits(broker, () => offsets.length === 1 && late.promise)
+  for (let count = 0; count < 2; count++) {
+    append(0, 1)
+    await pass(2000)
+  }
+  late.resolve()
+  await pass(1000)
+  expect(broker.committed('g', 't', 0)).toBe(4)
+  await Promise.all([member.consumer.close(), pass(1000)])
+  expect(broker.committed('g', 't', 0)).toBe(5)
+})

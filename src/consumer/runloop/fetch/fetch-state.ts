@@ -31,6 +31,8 @@ export class FetchState {
   notBefore = 0
   failures = 0
   largestBatchBytes = 0
+  /** Responses in a row that were empty, although its log has more. */
+  emptyAnswers = 0
 
   /** Returns whether that is news. */
   starve(): boolean {

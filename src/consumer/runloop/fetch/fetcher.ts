@@ -5,8 +5,7 @@ import { Code } from '../../../kafka/error-codes.ts'
 import type { BufferBudget } from '../buffer-budget.ts'
 import type { Committer } from '../committer.ts'
 import type { Env } from '../env.ts'
-import type { OwnedPartition } from '../owned-partition.ts'
-import type { Ownership } from '../ownership.ts'
+import type { OwnedPartition, Ownership } from '../owned-partition.ts'
 import type { Positions } from '../positions.ts'
 import { readError } from '../read-error.ts'
 import { takeIn } from './intake.ts'
@@ -72,7 +71,7 @@ export class Fetcher {
       if (broker.asks.length > 0 && !this.#polls.has(nodeId)) void this.#poll(nodeId, broker)
     }
     const againAt = Math.min(plan.againAt, this.#findLeaders(plan.leaderless, now))
-    if (againAt < Infinity) this.#timer = setTimeout(() => this.wake(), Math.ceil(againAt - now))
+    if (againAt < Infinity) this.#timer = setTimeout(() => this.wake(), Math.max(1, Math.ceil(againAt - now)))
     if (partitions.every(({ fetch, draining }) => draining || fetch.failures === 0))
       this.#env.connectivity.clear('fetch')
   }

@@ -17,6 +17,8 @@ export interface Intake {
   readonly staleTopics: Set<string>
 }
 
+const EMPTY_ANSWERS_TO_WARN = 20
+
 /** Puts a fetch response into the queues. Each partition's answer is judged alone. */
 export function takeIn(
   answers: [Ask, PartitionAnswer][],
@@ -43,6 +45,7 @@ export function takeIn(
     }
     const end = env.settings.isolation === 'read_committed' ? answer.lastStableOffset : answer.highWatermark
     partition.fetch.seeEnd(end)
+    noteEmpty(ask, filled.length === 0 && from.offset < end, env)
     if (answer.records.length === 0) {
       // The log has more and the response had room, so the next batch is larger than what was asked for.
       if (from.offset < end && spareBytes >= ask.maxBytes) partition.fetch.largestBatchBytes = ask.maxBytes * 2
@@ -54,6 +57,17 @@ export function takeIn(
     if (ownership.progress.idle) committer.note(ownership)
   }
   return intake
+}
+
+/** A broker answers so for a log that it cannot read, but also while it loads from tiered storage, so it is no error. */
+function noteEmpty({ ownership, from }: Ask, isEmpty: boolean, { logger }: Env): void {
+  const { fetch, topic, partition } = ownership.partition
+  fetch.emptyAnswers = isEmpty ? fetch.emptyAnswers + 1 : 0
+  if (fetch.emptyAnswers !== EMPTY_ANSWERS_TO_WARN) return
+  logger.warn(
+    { topic, partition, offset: from.offset },
+    "The broker sends no records although the log goes on. Check the broker's log for damage, or seek past this offset",
+  )
 }
 
 function enqueue(

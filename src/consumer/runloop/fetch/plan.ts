@@ -1,8 +1,7 @@
 import type { Leader } from '../../../kafka/metadata.ts'
 import type { BufferBudget } from '../buffer-budget.ts'
 import type { Env } from '../env.ts'
-import type { OwnedPartition } from '../owned-partition.ts'
-import type { Ownership } from '../ownership.ts'
+import type { OwnedPartition, Ownership } from '../owned-partition.ts'
 import type { Position } from '../progress.ts'
 
 export interface Ask {

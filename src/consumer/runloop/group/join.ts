@@ -78,7 +78,7 @@ export async function joinGroup(
   // An answer that was slow to come may be for a session that has ended since, so the coordinator is asked.
   if (performance.now() - aliveAt > sessionTimeoutMs / 3) {
     aliveAt = performance.now()
-    const confirm = { timeoutMs: sessionTimeoutMs / 3, signal }
+    const confirm = { timeoutMs: Math.ceil(sessionTimeoutMs / 3), signal }
     check((await session.coordinator.send(Heartbeat, session.member, confirm)).errorCode)
   }
   const { partitions, basis } = decodeAssignment(synced.assignment)

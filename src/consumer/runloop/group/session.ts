@@ -121,7 +121,7 @@ export class Session implements Committing {
       connectivity,
     } = this.#env
     // Short enough to try another connection, or another coordinator, before the session ends.
-    const timeoutMs = Math.max(heartbeatIntervalMs, sessionTimeoutMs / 3)
+    const timeoutMs = Math.max(heartbeatIntervalMs, Math.ceil(sessionTimeoutMs / 3))
     for (let failures = 0; ; ) {
       await sleep(failures === 0 ? heartbeatIntervalMs : Math.min(backoffMs(failures), heartbeatIntervalMs), signal)
       if (signal.aborted) return
