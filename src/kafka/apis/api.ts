@@ -5,9 +5,9 @@ import { Writer } from '../wire/writer.ts'
 
 /**
  * A broker answers a connection's requests in order. Each lane has a connection of its own, so that a long poll or a
- * join never holds up a heartbeat, a commit or a look-up.
+ * join never holds up a commit or a look-up, and nothing holds up a heartbeat.
  */
-export type Lane = 'lookup' | 'fetch' | 'produce' | 'join' | 'coordinator'
+export type Lane = 'lookup' | 'fetch' | 'produce' | 'join' | 'heartbeat' | 'coordinator'
 
 /** One version of one Kafka request. Error codes stay numbers in the response, for the caller to judge one by one. */
 export interface Api<Request, Response> {

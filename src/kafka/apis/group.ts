@@ -55,7 +55,7 @@ export const Heartbeat = defineApi({
   key: 12,
   version: 3,
   flexible: false,
-  lane: 'coordinator',
+  lane: 'heartbeat',
   request: struct({ groupId: string, ...memberFields }),
   response: outcome,
 })
