@@ -46,7 +46,7 @@ async function runFaults(world: World): Promise<boolean> {
     const passed = await step(label, () => runFault(world, fault, random, label))
     // Each later fault would only wait in vain.
     if (!passed && !(await step('fit to go on', () => brokersInSync(world).then(() => recovered(world))))) return false
-    if (plan.long) await sampleResources(world)
+    if (plan.long && !(await step('measure', () => sampleResources(world)))) return false
   }
   return true
 }

@@ -45,6 +45,8 @@ export async function sampleResources(world: World): Promise<void> {
     client.send({ type: 'sample' })
     await waitForEach([client], 'measure itself', () => client.since(from, 'sample').length)
   }
+  // Counting timers walks the heap, which on a starved machine can outlast a session.
+  await recovered(world)
 }
 
 /** Stops the producers, lets the groups reach the end of the log, and stops them too. */
