@@ -18,6 +18,8 @@ export interface SessionListener {
 
 /** A member that cannot say goodbye in this time is left to its session timeout. */
 export const LEAVE_MS = 2000
+/** The lease ends this part of a session early, since its timer may fire late. */
+const LEASE_MARGIN = 0.02
 
 /** Who this consumer is in its group, and the heartbeats that keep it so. */
 export class Session implements Committing {
@@ -154,7 +156,7 @@ export class Session implements Committing {
     const { sessionTimeoutMs, rebalanceTimeoutMs } = this.#env.settings
     // Heartbeats do not keep a member whose JoinGroup never arrives, and we cannot know that ours did.
     const dropAt = this.#settledAt + Math.max(rebalanceTimeoutMs, sessionTimeoutMs)
-    const leftMs = Math.min(sentAt + sessionTimeoutMs, dropAt) - performance.now()
+    const leftMs = Math.min(sentAt + sessionTimeoutMs, dropAt) - sessionTimeoutMs * LEASE_MARGIN - performance.now()
     const reason =
       dropAt < sentAt + sessionTimeoutMs
         ? 'a rebalance outlasted "rebalanceTimeoutMs"'
