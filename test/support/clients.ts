@@ -6,6 +6,8 @@ import { until } from './wait.ts'
 
 export const range = (count, from = 0) => Array.from({ length: count }, (_, index) => from + index)
 
+export const offsetsOf = (records) => records.map(({ offset }) => offset)
+
 /** A consumer that notices rebalances quickly, keeps its events and logs, and is closed when the test ends. */
 export function testConsumer(options = {}) {
   const events = []

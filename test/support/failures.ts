@@ -13,7 +13,6 @@ export const failOn =
     if (offsets.includes(offset)) throw new Error(`poison ${offset}`)
   }
 
-export const offsetsOf = (records) => records.map(({ offset }) => offset)
 export const sorted = (numbers) => numbers.toSorted((a, b) => a - b)
 
 /** The committed records that a topic has now, as bytes. */

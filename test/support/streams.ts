@@ -60,7 +60,6 @@ export async function take(stream, count) {
 }
 
 export const DONE = { done: true, value: undefined }
-export const offsetsOf = (records) => records.map(({ offset }) => offset)
 export const valuesOf = (records) => records.map(({ value }) => value)
 export const sum = (numbers) => numbers.reduce((total, number) => total + Math.max(0, number), 0)
 

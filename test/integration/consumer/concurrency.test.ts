@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises'
 import { expect, test } from 'vitest'
-import { consume, fill, gate, range, testConsumer, write } from '../../support/clients.ts'
-import { committed, eventOf, failOn, LONG, offsetsOf, QUICK, sorted } from '../../support/failures.ts'
+import { consume, fill, gate, offsetsOf, range, testConsumer, write } from '../../support/clients.ts'
+import { committed, eventOf, failOn, LONG, QUICK, sorted } from '../../support/failures.ts'
 import { committedOffsets, createTopic } from '../../support/kafka.ts'
 import { until } from '../../support/wait.ts'
 

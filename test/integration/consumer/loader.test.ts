@@ -1,11 +1,11 @@
 import { setImmediate as turn } from 'node:timers/promises'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { loadTopics, serde } from '../../../src/index.ts'
-import { fill, range } from '../../support/clients.ts'
+import { fill, offsetsOf, range } from '../../support/clients.ts'
 import { createTopic, kafka, uniqueName } from '../../support/kafka.ts'
 import { collectLogs } from '../../support/logs.ts'
 import { startProxy } from '../../support/proxy.ts'
-import { offsetsOf, read, subscribed, take, valuesOf } from '../../support/streams.ts'
+import { read, subscribed, take, valuesOf } from '../../support/streams.ts'
 import { until } from '../../support/wait.ts'
 
 const client = { kafka, registry: false, logger: collectLogs().logger }

@@ -1,6 +1,6 @@
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { consume, fill, range, testConsumer } from '../../support/clients.ts'
-import { committed, eventOf, failOn, LONG, lettersIn, offsetsOf, QUICK } from '../../support/failures.ts'
+import { consume, fill, offsetsOf, range, testConsumer } from '../../support/clients.ts'
+import { committed, eventOf, failOn, LONG, lettersIn, QUICK } from '../../support/failures.ts'
 import { committedOffsets, createTopic, endOffsets, kafka, uniqueName } from '../../support/kafka.ts'
 import { spawnWorker } from '../../support/process.ts'
 import { startProxy } from '../../support/proxy.ts'

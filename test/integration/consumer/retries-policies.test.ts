@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from 'vitest'
 import { failedAt, serde } from '../../../src/index.ts'
-import { fill, range, testConsumer, write } from '../../support/clients.ts'
-import { committed, failOn, lettersIn, offsetsOf, QUICK, sorted } from '../../support/failures.ts'
+import { fill, offsetsOf, range, testConsumer, write } from '../../support/clients.ts'
+import { committed, failOn, lettersIn, QUICK, sorted } from '../../support/failures.ts'
 import { committedOffsets, createTopic } from '../../support/kafka.ts'
 
 let topic

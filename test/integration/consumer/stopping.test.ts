@@ -1,7 +1,7 @@
 import { getEventListeners } from 'node:events'
 import { expect, test } from 'vitest'
-import { consume, gate } from '../../support/clients.ts'
-import { offsetsOf, read, subscribed, take } from '../../support/streams.ts'
+import { consume, gate, offsetsOf } from '../../support/clients.ts'
+import { read, subscribed, take } from '../../support/streams.ts'
 import { until } from '../../support/wait.ts'
 
 test.each([

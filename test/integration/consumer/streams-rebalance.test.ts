@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
-import { consume, fill, gate, range } from '../../support/clients.ts'
-import { DONE, draining, offsetsOf, PATIENT, read, subscribed, sum, take } from '../../support/streams.ts'
+import { consume, fill, gate, offsetsOf, range } from '../../support/clients.ts'
+import { DONE, draining, PATIENT, read, subscribed, sum, take } from '../../support/streams.ts'
 import { until } from '../../support/wait.ts'
 
 test('partitionedRecords() gives a stream per partition, and one that is blocked holds up no other', async () => {

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest'
 import { serde } from '../../../src/index.ts'
-import { consume, fill, range, testConsumer } from '../../support/clients.ts'
+import { consume, fill, offsetsOf, range, testConsumer } from '../../support/clients.ts'
 import { createTopic } from '../../support/kafka.ts'
-import { DONE, offsetsOf, PATIENT, subscribed, take, valuesOf } from '../../support/streams.ts'
+import { DONE, PATIENT, subscribed, take, valuesOf } from '../../support/streams.ts'
 import { until } from '../../support/wait.ts'
 
 test('records() gives every partition in order, and lets them take turns', async () => {

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest'
 import { serde } from '../../../src/index.ts'
-import { consume, fill, gate, range, testConsumer } from '../../support/clients.ts'
+import { consume, fill, gate, offsetsOf, range, testConsumer } from '../../support/clients.ts'
 import { admin, committedOffsets, createTopic, uniqueName } from '../../support/kafka.ts'
-import { DONE, offsetsOf, read, subscribed, take } from '../../support/streams.ts'
+import { DONE, read, subscribed, take } from '../../support/streams.ts'
 import { until } from '../../support/wait.ts'
 
 /** Two topics with records, and a subscription to each on one consumer. */

@@ -1,5 +1,4 @@
 import { nameOf } from '../../../src/common/topic-partition.ts'
-import { wait } from './network.ts'
 import { TIMEOUTS } from './schedules.ts'
 
 const newRun = (from) => ({ from, highest: -1, calls: new Set(), handled: new Set() })
@@ -51,15 +50,10 @@ export class Tenures {
   }
 
   #gain(partition) {
-    const { journal, members, schedule } = this.#world
+    const { journal, members } = this.#world
     for (const rival of members.filter(({ tenures }) => tenures.get(partition))) {
       if (rival !== this.#member && [rival, this.#member].some(cannotKnowYet)) continue
-      const tenure = rival.tenures.get(partition)
-      const both = `${rival.id} and ${this.#member.id} own ${nameOf(partition)}`
-      const check = () => journal.check(rival.tenures.get(partition) !== tenure, 'two owners', both)
-      // With no time spent on the way, the member's timer and the broker's can end in the same millisecond.
-      if (schedule.calm || rival === this.#member) check()
-      else void wait(1).then(check)
+      journal.check(false, 'two owners', `${rival.id} and ${this.#member.id} own ${nameOf(partition)}`)
     }
     this.#owned.set(nameOf(partition), { run: newRun(0) })
   }
