@@ -19,7 +19,7 @@ export interface Data {
 }
 
 export interface Work {
-  task: 'fill' | 'drain' | 'produce' | 'latency' | 'idle' | 'wait' | 'wait-alone' | 'share'
+  task: 'fill' | 'drain' | 'produce' | 'latency' | 'idle' | 'wait' | 'wait-alone' | 'share' | 'spans'
   client: ClientName
   data: Data
   tracing: Tracing

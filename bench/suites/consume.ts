@@ -40,6 +40,20 @@ export const consume: SuiteAt = (scale) => {
   }
 }
 
+/** The part of a traced record's cost that is not the client's. */
+export const sdk: SuiteAt = (scale) => {
+  const [, ...traced] = consume(scale).groups
+  return {
+    caption: `The SDK's own work for ${count(backlog(scale))} records, with no Kafka, beside the consumers above.`,
+    figures: ['cpuUs'],
+    groups: traced.map(({ label, cases }) => ({
+      label,
+      cases: [{ label: 'The SDK alone', work: { ...cases[0].work, task: 'spans' } }, ...cases],
+    })),
+    targets: [],
+  }
+}
+
 export const payloads: SuiteAt = (scale) => {
   const json = dataOf(30_000 * scale, { value: 'json' })
   return {

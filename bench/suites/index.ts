@@ -1,4 +1,4 @@
-import { consume, exported, payloads } from './consume.ts'
+import { consume, exported, payloads, sdk } from './consume.ts'
 import { growth, idle, metrics } from './overheads.ts'
 import { calls, latency, produce } from './produce.ts'
 import type { SuiteAt } from './suite.ts'
@@ -8,6 +8,7 @@ import { concurrency, scaleOut } from './waiting.ts'
 export const SUITES: Record<string, SuiteAt> = {
   consume,
   produce,
+  sdk,
   calls,
   latency,
   payloads,

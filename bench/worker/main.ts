@@ -24,6 +24,7 @@ const TASKS = {
   idle: async () => (await import('./tasks/idle.ts')).idle,
   wait: async () => (await import('./tasks/wait.ts')).wait,
   'wait-alone': async () => (await import('./tasks/wait.ts')).waitAlone,
+  spans: async () => (await import('./tasks/spans.ts')).spans,
   share: async () => (await import('./tasks/share.ts')).share,
 }
 

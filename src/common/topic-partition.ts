@@ -24,8 +24,15 @@ export function isTopicName(name: unknown): name is string {
   return typeof name === 'string' && /^[\w.-]{1,249}$/.test(name) && name !== '.' && name !== '..'
 }
 
+/** A producer checks every record's topic, which is mostly that of the record before. */
+let lastChecked = 'topic'
+
 export function checkTopicName(name: unknown): asserts name is string {
-  if (isTopicName(name)) return
+  if (name === lastChecked) return
+  if (isTopicName(name)) {
+    lastChecked = name
+    return
+  }
   const given = typeof name === 'string' ? quote(name) : `A value of type ${typeof name}`
   throw new TracedKafkaError(
     'INVALID_TOPIC',

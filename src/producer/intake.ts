@@ -3,8 +3,7 @@ import { isPromise, type MaybePromise, noop } from '../common/async.ts'
 import { TracedKafkaError } from '../common/errors.ts'
 import { PairHeaders, type RecordHeaders } from '../common/headers.ts'
 import { contentSize } from '../kafka/records/encode.ts'
-import { string } from '../serde/primitives.ts'
-import { defaultSerde, serialize } from '../serde/run.ts'
+import { isTextSerde, serialize } from '../serde/run.ts'
 import type { Serializer } from '../serde/types.ts'
 import type { ProducerSpans } from '../tracing/producer-spans.ts'
 import type { Ledger } from './delivery/ledger.ts'
@@ -64,14 +63,10 @@ export class Intake {
   #serialize<K, V>(record: ProducerRecord<K, V>, { serdes }: Call<K, V>, pending: PendingRecord): void {
     const { topic } = pending
     const headers = new PairHeaders(pending.headers)
-    const key = toBytes(serdes.key, record.key, topic, headers, true)
+    const key = toField(serdes.key, record.key, topic, headers, true)
     // If the value's serde throws, nothing else would hear of the key's failure.
     if (isPromise(key)) key.then(noop, noop)
-    // Text cannot change, so it needs no copy before the one into its batch.
-    const value =
-      writesText(serdes.value) && isText(record.value)
-        ? record.value
-        : toBytes(serdes.value, record.value, topic, headers, false)
+    const value = toField(serdes.value, record.value, topic, headers, false)
     if (!isPromise(key) && !isPromise(value)) {
       this.#fill(pending, key, value)
       return
@@ -82,7 +77,7 @@ export class Intake {
       .then(() => this.#sender.wake())
   }
 
-  #fill(pending: PendingRecord, key: Buffer | null, value: Buffer | string | null): void {
+  #fill(pending: PendingRecord, key: Buffer | string | null, value: Buffer | string | null): void {
     if (pending.settled) return
     const size = contentSize(key, value, pending.headers)
     if (size > MAX_RECORD_BYTES) {
@@ -95,17 +90,16 @@ export class Intake {
   }
 }
 
-const writesText = (serializer: unknown) => serializer === defaultSerde || serializer === string
-
 /** A copy, since a serde may return the caller's buffer, or one of its own that it reuses. */
-function toBytes<T>(
+function toField<T>(
   serializer: Serializer<T>,
   value: T | null | undefined,
   topic: string,
   headers: RecordHeaders,
   isKey: boolean,
-): MaybePromise<Buffer | null> {
-  if (writesText(serializer) && isText(value)) return Buffer.from(value)
+): MaybePromise<Buffer | string | null> {
+  // Text cannot change, so it needs no copy before the one into its batch.
+  if (isTextSerde(serializer) && isText(value)) return value
   const bytes = serialize(serializer, value, { topic, headers, isKey })
   return isPromise(bytes) ? bytes.then(copy) : copy(bytes)
 }

@@ -7,6 +7,7 @@ import { checkTopicName } from '../common/topic-partition.ts'
 import type { ProducerRecord } from './types.ts'
 
 const NO_HEADERS: readonly HeaderPair[] = []
+const NOT_A_PAIR = 'each of "headers" must be a [name, value] pair, whose name is well-formed text.'
 
 const invalid = (problem: string) => new TracedKafkaError('INVALID_RECORD', `Cannot produce the record: ${problem}`)
 
@@ -32,18 +33,22 @@ export function readHeaders(headers: unknown): readonly HeaderPair[] {
   if (headers === undefined || headers === null) return NO_HEADERS
   if (typeof headers !== 'object') throw invalid('"headers" must be an object, or [name, value] pairs.')
   const pairs: HeaderPair[] = []
-  for (const pair of Symbol.iterator in headers ? (headers as Iterable<unknown>) : Object.entries(headers)) {
-    if (!Array.isArray(pair) || pair.length !== 2 || !isText(pair[0])) {
-      throw invalid('each of "headers" must be a [name, value] pair, whose name is well-formed text.')
+  if (Symbol.iterator in headers) {
+    for (const pair of headers as Iterable<unknown>) {
+      if (!Array.isArray(pair) || pair.length !== 2) throw invalid(NOT_A_PAIR)
+      addHeader(pairs, pair[0], pair[1])
     }
-    const [name, value]: [string, unknown] = [pair[0], pair[1]]
-    if (value === null || isText(value)) pairs.push([name, value])
-    else if (isUint8Array(value)) pairs.push([name, Buffer.from(value)])
-    else if (value !== undefined) {
-      throw invalid(`header ${quote(name)} must be well-formed text, bytes or null. To repeat a name, give pairs.`)
-    }
-  }
+  } else for (const name of Object.keys(headers)) addHeader(pairs, name, (headers as Record<string, unknown>)[name])
   return pairs
+}
+
+function addHeader(pairs: HeaderPair[], name: unknown, value: unknown): void {
+  if (!isText(name)) throw invalid(NOT_A_PAIR)
+  if (value === null || isText(value)) pairs.push([name, value])
+  else if (isUint8Array(value)) pairs.push([name, Buffer.from(value)])
+  else if (value !== undefined) {
+    throw invalid(`header ${quote(name)} must be well-formed text, bytes or null. To repeat a name, give pairs.`)
+  }
 }
 
 export const isText = (value: unknown): value is string => typeof value === 'string' && value.isWellFormed()

@@ -3,10 +3,12 @@ import { isUint8Array } from 'node:util/types'
 import { SerdeError, wrongType } from './failure.ts'
 import type { Serde } from './types.ts'
 
+/** Node puts U+FFFD in the place of bad bytes, so only a text that holds one needs a second look. */
+export const isIntact = (decoded: string): boolean => !decoded.includes('\ufffd')
+
 export function decodeUtf8(bytes: Buffer): string {
   const text = bytes.toString()
-  // Node puts U+FFFD in the place of bad bytes, so only a text that holds one needs a second look.
-  if (text.includes('\ufffd') && !isUtf8(bytes)) {
+  if (!isIntact(text) && !isUtf8(bytes)) {
     throw new SerdeError('it is not UTF-8. Use serde.bytes, or a serde for the encoding that it was written in.')
   }
   return text

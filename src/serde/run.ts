@@ -7,6 +7,9 @@ import type { Deserializer, Serde, SerdeContext, Serializer } from './types.ts'
 
 export const defaultSerde: Serde<string | null> = { ...string, tombstone: () => null }
 
+/** Its bytes are plain UTF-8, so callers may go between text and a batch with no buffer in between. */
+export const isTextSerde = (serde: unknown): boolean => serde === defaultSerde || serde === string
+
 export const isSerializer = is.withMethods('a serde such as serde.json(), or an object with serialize()', 'serialize')
 export const isDeserializer = is.withMethods(
   'a serde such as serde.json(), or an object with deserialize()',

@@ -9,6 +9,7 @@ import {
   trace,
 } from '@opentelemetry/api'
 import { type HeaderPair, PairHeaders, type RecordHeaders } from '../common/headers.ts'
+import { EMPTY_CONTEXT } from './light-context.ts'
 
 /** Twice the limit of W3C baggage, the largest of the trace headers. */
 const MAX_HEADER_LENGTH = 16_384
@@ -43,11 +44,11 @@ export function validSpanContext(context: Context): SpanContext | undefined {
 /** The context that `headers` carry, and nothing of the active one. */
 export function extract(headers: RecordHeaders, report: (error: unknown) => void): Context {
   try {
-    const exact = propagation.extract(ROOT_CONTEXT, headers, getter)
+    const exact = propagation.extract(EMPTY_CONTEXT, headers, getter)
     if (trace.getSpan(exact)) return exact
     // Propagators ask in lower case, but Brave writes X-B3-TraceId, and HTTP bridges write Traceparent.
     const folded = inLowerCase(headers)
-    return folded ? propagation.extract(ROOT_CONTEXT, folded, getter) : exact
+    return folded ? propagation.extract(EMPTY_CONTEXT, folded, getter) : exact
   } catch (error) {
     report(error)
     return ROOT_CONTEXT

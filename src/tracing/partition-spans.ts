@@ -5,6 +5,7 @@ import {
   type Span,
   type SpanContext,
   SpanKind,
+  type SpanOptions,
   TraceFlags,
   trace,
 } from '@opentelemetry/api'
@@ -47,6 +48,7 @@ export class TracedPartition implements PartitionSpans {
   readonly #partition: number
   readonly #name: string
   readonly #attributes: Attributes
+  readonly #options: SpanOptions
 
   constructor(source: SpanSource, topic: string, partition: number) {
     this.#source = source
@@ -54,6 +56,7 @@ export class TracedPartition implements PartitionSpans {
     this.#partition = partition
     this.#name = `process ${topic}`
     this.#attributes = { ...source.attributes('process', 'process', topic), [ATTRIBUTE.partition]: String(partition) }
+    this.#options = { kind: SpanKind.CONSUMER, attributes: this.#attributes }
   }
 
   contextOf(record: SpanRecord): Context {
@@ -63,6 +66,7 @@ export class TracedPartition implements PartitionSpans {
   process(record: SpanRecord, fetchedAt: number | undefined, attempt: number, previous?: Traced): Traced {
     const source = this.#source
     const carried = this.contextOf(record)
+    if (!previous && source.options.relation !== 'link') return this.#continue(carried, record, fetchedAt, attempt)
     const producer = validSpanContext(carried)
     const continues = producer !== undefined && source.options.relation !== 'link'
     const first = previous && !continues ? firstAttemptBefore(previous) : undefined
@@ -85,6 +89,17 @@ export class TracedPartition implements PartitionSpans {
     const span = this.#source.startSpan(this.#name, { kind: SpanKind.CONSUMER, attributes, links }, parent)
     if (records[0] && span.isRecording()) this.#describe(span, records[0], fetchedAt, attempt, false)
     return this.#wrap(span, parent, first)
+  }
+
+  /** The usual case. A sampler sees the producer as the parent, so the link can wait until the span is known to record. */
+  #continue(carried: Context, record: SpanRecord, fetchedAt: number | undefined, attempt: number): Traced {
+    const source = this.#source
+    const span = source.startSpan(this.#name, this.#options, carried)
+    if (span.isRecording()) {
+      source.link(span, validSpanContext(carried))
+      this.#describe(span, record, fetchedAt, attempt, true)
+    }
+    return source.wrap(span, carried)
   }
 
   /** Only a sampled span can be found in a back end, so those get the links first. */

@@ -11,6 +11,7 @@ import { type HeaderPair, PairHeaders } from '../common/headers.ts'
 import type { Logger } from '../common/logger.ts'
 import { ATTRIBUTE, keyText } from './attributes.ts'
 import { extract, inject, validSpanContext } from './carrier.ts'
+import { lighten } from './light-context.ts'
 import type { TracingOptions } from './options.ts'
 import { type Traced, TracedSpan, UNTRACED, Untraced } from './span.ts'
 import { SpanSource, setEach, toLinks } from './span-source.ts'
@@ -46,7 +47,7 @@ export class ProducerSpans {
   send(record: OutgoingRecord, parent?: Context, links?: readonly SpanContext[]): SendSpan {
     if (!this.enabled) return new UntracedSend(record.headers)
     const source = this.#source
-    const caller = parent ?? context.active()
+    const caller = lighten(parent ?? context.active())
     const kept = this.#keptContext(record.headers)
     const callerIds = kept && validSpanContext(caller)
     const targets = callerIds ? [callerIds, ...(links ?? [])] : links

@@ -91,6 +91,14 @@ export class SpanSource {
     }
   }
 
+  link(span: Span, target: SpanContext | undefined): void {
+    try {
+      if (target) span.addLink({ context: target })
+    } catch (error) {
+      this.report(error)
+    }
+  }
+
   wrap(span: Span, parent: Context): Traced {
     return new TracedSpan(span, trace.setSpan(parent, span), this.report)
   }

@@ -1,7 +1,8 @@
 import type { Context } from '@opentelemetry/api'
 import { isPromise, type MaybePromise } from '../../common/async.ts'
 import type { TopicMeter } from '../../metrics/consumer-metrics.ts'
-import { defaultSerde, deserialize } from '../../serde/run.ts'
+import { isIntact } from '../../serde/primitives.ts'
+import { defaultSerde, deserialize, isTextSerde } from '../../serde/run.ts'
 import type { Deserializer } from '../../serde/types.ts'
 import type { PartitionSpans } from '../../tracing/consumer-spans.ts'
 import type { OwnedPartition } from '../runloop/owned-partition.ts'
@@ -21,6 +22,7 @@ export class Feed<K, V> {
   readonly concurrent: boolean
   readonly #key: Deserializer<K> | undefined
   readonly #value: Deserializer<V>
+  readonly #readsText: boolean
 
   constructor(partition: OwnedPartition, services: Services, { key, value }: Deserializers<K, V>, concurrent = false) {
     this.partition = partition
@@ -30,6 +32,7 @@ export class Feed<K, V> {
     this.concurrent = concurrent
     this.#key = key
     this.#value = value ?? (defaultSerde as Deserializer<unknown> as Deserializer<V>)
+    this.#readsText = isTextSerde(this.#value)
   }
 
   take(): Delivery | undefined {
@@ -38,9 +41,8 @@ export class Feed<K, V> {
   }
 
   /** Counts a record as handed out. Once per record, however many attempts it takes. */
-  count({ raw, fetchedAt }: Delivery): void {
+  count({ raw, fetchedAt }: Delivery, now = Date.now()): void {
     if (!this.services.metrics.enabled) return
-    const now = Date.now()
     this.meter.delivered(now - fetchedAt, raw.timestamp < 0 ? 0 : now - raw.timestamp)
   }
 
@@ -65,6 +67,9 @@ export class Feed<K, V> {
     key: K | typeof UNREAD,
   ): MaybePromise<ConsumedRecord<K, V>> {
     const { raw } = delivery
+    const text = this.#readsText ? raw.valueText : null
+    // Anything in doubt is left to the serde, which names the fault.
+    if (text !== null && isIntact(text)) return new ConsumedRecord(delivery, context, key, text as V)
     const value = deserialize(this.#value, raw.valueBytes, {
       topic: this.partition.topic,
       headers: raw.headers,

@@ -27,10 +27,11 @@ export function failedAt(record: ConsumerRecord<unknown, unknown>, error: unknow
 
 export function takeChunk<K, V>(feed: Feed<K, V>): Delivery[] {
   const chunk: Delivery[] = []
+  const now = Date.now()
   while (chunk.length < feed.services.env.settings.maxChunkRecords) {
     const delivery = feed.take()
     if (!delivery) break
-    feed.count(delivery)
+    feed.count(delivery, now)
     chunk.push(delivery)
   }
   return chunk

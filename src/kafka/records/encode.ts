@@ -1,12 +1,14 @@
-import type { HeaderPair, HeaderValue } from '../../common/headers.ts'
+import type { HeaderPair } from '../../common/headers.ts'
 import { varintSize, Writer } from '../wire/writer.ts'
 import { COMPRESSIONS, type Compression, compress } from './compression.ts'
 import { At, Attribute, checksumOf } from './layout.ts'
 
+type Field = Uint8Array | string | null
+
 export interface OutgoingRecord {
-  readonly key: Uint8Array | null
   /** Text is written as UTF-8. */
-  readonly value: Uint8Array | string | null
+  readonly key: Field
+  readonly value: Field
   readonly headers: readonly HeaderPair[]
   readonly timestamp: number
   /** `contentSize` of the key, value and headers. */
@@ -28,13 +30,10 @@ export const BATCH_OVERHEAD_BYTES = At.records
 /** The most that a record takes beyond its `size`: length, attributes, timestamp and offset. */
 export const RECORD_OVERHEAD_BYTES = 21
 
-export function contentSize(
-  key: Uint8Array | null,
-  value: OutgoingRecord['value'],
-  headers: readonly HeaderPair[],
-): number {
-  let size = fieldSize(key) + fieldSize(value) + varintSize(headers.length)
-  for (const header of headers) size += fieldSize(header[0]) + fieldSize(header[1])
+/** With `ascii`, text is taken to have a byte per character. */
+export function contentSize(key: Field, value: Field, headers: readonly HeaderPair[], ascii = false): number {
+  let size = fieldSize(key, ascii) + fieldSize(value, ascii) + varintSize(headers.length)
+  for (const header of headers) size += fieldSize(header[0], ascii) + fieldSize(header[1], ascii)
   return size
 }
 
@@ -78,31 +77,34 @@ export function encodeBatch(records: readonly OutgoingRecord[], options: BatchOp
 }
 
 function writeRecord(writer: Writer, record: OutgoingRecord, offsetDelta: number, timestampDelta: number): void {
-  writer.varint(1 + varintSize(timestampDelta) + varintSize(offsetDelta) + record.size)
+  const { key, value, headers, size } = record
+  // Any other character would have made the record larger, so this spares measuring each text again.
+  const ascii = size === contentSize(key, value, headers, true)
+  writer.varint(1 + varintSize(timestampDelta) + varintSize(offsetDelta) + size)
   writer.int8(0)
   writer.varint(timestampDelta)
   writer.varint(offsetDelta)
-  writeField(writer, record.key)
-  writeField(writer, record.value)
-  writer.varint(record.headers.length)
-  for (const header of record.headers) {
-    writeField(writer, header[0])
-    writeField(writer, header[1])
+  writeField(writer, key, ascii)
+  writeField(writer, value, ascii)
+  writer.varint(headers.length)
+  for (const header of headers) {
+    writeField(writer, header[0], ascii)
+    writeField(writer, header[1], ascii)
   }
 }
 
-function lengthOf(field: HeaderValue): number {
+function lengthOf(field: Field, ascii: boolean): number {
   if (field === null) return -1
-  return typeof field === 'string' ? Buffer.byteLength(field) : field.length
+  return typeof field === 'string' && !ascii ? Buffer.byteLength(field) : field.length
 }
 
-function fieldSize(field: HeaderValue): number {
-  const length = lengthOf(field)
+function fieldSize(field: Field, ascii: boolean): number {
+  const length = lengthOf(field, ascii)
   return varintSize(length) + Math.max(length, 0)
 }
 
-function writeField(writer: Writer, field: HeaderValue): void {
-  const length = lengthOf(field)
+function writeField(writer: Writer, field: Field, ascii: boolean): void {
+  const length = lengthOf(field, ascii)
   writer.varint(length)
   if (typeof field === 'string') writer.text(field, length)
   else if (field !== null) writer.bytes(field)

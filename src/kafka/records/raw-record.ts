@@ -56,6 +56,12 @@ export class RawRecord {
     return this.#valueLength < 0 ? null : this.#buffer.subarray(this.#valueStart, this.#valueStart + this.#valueLength)
   }
 
+  /** As UTF-8, with U+FFFD in the place of bad bytes. Naming no encoding is Node's quickest way to that. */
+  get valueText(): string | null {
+    const start = this.#valueStart
+    return this.#valueLength < 0 ? null : this.#buffer.toString(undefined, start, start + this.#valueLength)
+  }
+
   /** Of its key and value. */
   get size(): number {
     return Math.max(this.#keyLength, 0) + Math.max(this.#valueLength, 0)

@@ -26,7 +26,7 @@ export class WireHeaders implements RecordHeaders {
       }
     }
     if (start < 0) return undefined
-    return length < 0 ? null : this.#buffer.toString('utf8', start, start + length)
+    return length < 0 ? null : this.#buffer.toString(undefined, start, start + length)
   }
 
   getAll(name: string): (string | null)[] {

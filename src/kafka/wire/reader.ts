@@ -41,7 +41,10 @@ export class Reader {
   }
 
   varint(): number {
-    const zigzag = this.uvarint()
+    const first = this.buffer[this.position] ?? 0x80
+    // Most are one byte.
+    if (first < 0x80) this.position++
+    const zigzag = first < 0x80 ? first : this.uvarint()
     return (zigzag >>> 1) ^ -(zigzag & 1)
   }
 

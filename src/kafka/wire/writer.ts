@@ -1,6 +1,9 @@
 const TWO_32 = 2 ** 32
+/** Up to here, a loop is quicker than a call into Node. */
+const SHORT_TEXT = 24
 
 export function varintSize(value: number): number {
+  if (value >= 0 && value < 8192) return value < 64 ? 1 : 2
   let size = 1
   for (let rest = value < 0 ? -value - 1 : value; rest >= 64; rest = Math.floor(rest / 128)) size++
   return size
@@ -44,6 +47,10 @@ export class Writer {
 
   /** Zigzag, for varints and varlongs alike. The first byte is made apart, since doubling could lose precision. */
   varint(value: number): void {
+    if (value >= 0 && value < 8192) {
+      this.#small(value << 1)
+      return
+    }
     const magnitude = value < 0 ? -value - 1 : value
     const first = ((magnitude % 64) << 1) | (value < 0 ? 1 : 0)
     this.int8(magnitude < 64 ? first : first | 0x80)
@@ -57,11 +64,20 @@ export class Writer {
 
   text(value: string, byteLength: number): void {
     const at = this.#reserve(byteLength)
-    this.#buffer.write(value, at, byteLength)
+    const buffer = this.#buffer
+    if (byteLength !== value.length) buffer.write(value, at, byteLength)
+    else if (byteLength > SHORT_TEXT) buffer.write(value, at, byteLength, 'ascii')
+    else for (let index = 0; index < byteLength; index++) buffer[at + index] = value.charCodeAt(index)
   }
 
   finish(): Buffer {
     return this.#buffer.subarray(0, this.#length)
+  }
+
+  /** One byte or two, as nearly all of a record's numbers are. */
+  #small(zigzag: number): void {
+    if (zigzag >= 0x80) this.int8(zigzag | 0x80)
+    this.int8(zigzag >= 0x80 ? zigzag >>> 7 : zigzag)
   }
 
   /** May replace the buffer, so call it before reading `#buffer`. */

@@ -27,7 +27,7 @@ export class PendingRecord implements OutgoingRecord {
   readonly sink: Sink
   readonly index: number
   readonly calledAt = performance.now()
-  key: Buffer | null = null
+  key: Buffer | string | null = null
   value: Buffer | string | null = null
   /** 0 until it is serialized. */
   size = 0

@@ -98,15 +98,17 @@ export class TopicRouter {
   #choose(record: PendingRecord): PartitionQueue {
     const partition = record.partition ?? this.#askPartitioner(record)
     if (partition === undefined) {
-      return record.key ? this.#queue(partitionOfKey(record.key, this.#partitionCount)) : this.#stick(record)
+      return record.key === null ? this.#stick(record) : this.#queue(partitionOfKey(record.key, this.#partitionCount))
     }
     if (partition < 0 || partition >= this.#partitionCount) throw this.#noSuchPartition(partition)
     return this.#queue(partition)
   }
 
-  #askPartitioner({ topic, key, headers }: PendingRecord): number | undefined {
+  #askPartitioner(record: PendingRecord): number | undefined {
     const { partitioner } = this.#context.settings
     if (!partitioner) return undefined
+    const { topic, headers } = record
+    const key = typeof record.key === 'string' ? Buffer.from(record.key) : record.key
     let partition: number | undefined
     try {
       partition = partitioner({ topic, key, headers: new PairHeaders(headers), partitionCount: this.#partitionCount })

@@ -3,10 +3,14 @@ import { expect, test } from 'vitest'
 import { COMPRESSIONS } from '../../../src/kafka/records/compression.ts'
 import { decode, encode, plain } from './batches.ts'
 
-const text = fc.string({ unit: 'binary' })
+const text = fc.oneof(
+  fc.string({ unit: 'binary' }),
+  fc.string({ unit: 'binary-ascii', maxLength: 80, size: 'max' }),
+  fc.constantFrom('é', 'naïve '.repeat(9), 'x'.repeat(8191), 'x'.repeat(8192)),
+)
 const bytes = fc.uint8Array({ maxLength: 200, size: 'max' })
 const anyRecord = fc.record({
-  key: fc.option(bytes),
+  key: fc.option(fc.oneof(bytes, text)),
   value: fc.option(fc.oneof(bytes, text)),
   headers: fc.array(fc.tuple(text, fc.option(fc.oneof(bytes, text))), { maxLength: 4 }),
   timestamp: fc.oneof(

@@ -1,7 +1,8 @@
+import * as fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { Accumulator } from '../../../src/producer/delivery/accumulator.ts'
 import { Numbering } from '../../../src/producer/delivery/numbering.ts'
-import { murmur2 } from '../../../src/producer/partitioner.ts'
+import { murmur2, partitionOfKey } from '../../../src/producer/partitioner.ts'
 
 test.for([
   ['21', -973932308],
@@ -10,6 +11,14 @@ test.for([
   ['a-little-bit-long-string', -985981536],
 ])("murmur2 of %j is Java's", ([key, hash]) => {
   expect(murmur2(Buffer.from(key))).toBe(hash)
+})
+
+test('a key goes to the same partition as text and as bytes', () => {
+  const keys = fc.oneof(fc.string({ unit: 'binary' }), fc.string({ unit: 'binary-ascii', maxLength: 200, size: 'max' }))
+  fc.assert(
+    fc.property(keys, (key) => partitionOfKey(key, 2 ** 31) === partitionOfKey(Buffer.from(key), 2 ** 31)),
+    { seed: 1, numRuns: 500, examples: [[''], ['é'], ['k'.repeat(128)], ['k'.repeat(129)]] },
+  )
 })
 
 describe('the accumulator', () => {

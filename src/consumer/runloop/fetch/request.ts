@@ -6,8 +6,7 @@ import type { Ask } from './plan.ts'
 
 export type PartitionAnswer = ResponseOf<typeof Fetch>['topics'][number]['partitions'][number]
 
-/** Larger responses save little, and each exists twice in memory while it is read. */
-const RESPONSE_BYTES = 8 * 2 ** 20
+const MIB = 2 ** 20
 /** About half a minute. */
 const UNKNOWN_EPOCH_TRIES = 35
 
@@ -35,7 +34,7 @@ export function fetchRequest(
     replicaId: -1,
     maxWaitMs,
     minBytes: settings.fetchMinBytes,
-    maxBytes: Math.min(budget.free, Math.max(RESPONSE_BYTES, settings.maxPartitionFetchBytes, settings.fetchMinBytes)),
+    maxBytes: Math.min(budget.free, responseBytes(asks.length, settings)),
     isolationLevel: isolationLevel(settings),
     sessionId: 0,
     sessionEpoch: -1,
@@ -43,6 +42,15 @@ export function fetchRequest(
     forgottenTopics: [],
     rackId: '',
   }
+}
+
+/**
+ * A response is copied twice on its way to the queues, and small ones are freed sooner and for less CPU. Every request
+ * lists all its partitions, though, so many partitions get more.
+ */
+function responseBytes(partitions: number, { maxPartitionFetchBytes, fetchMinBytes }: Settings): number {
+  const usual = Math.min(Math.max(2 * MIB, partitions * 16 * 1024), 8 * MIB)
+  return Math.max(usual, maxPartitionFetchBytes, fetchMinBytes)
 }
 
 /**
