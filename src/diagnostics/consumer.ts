@@ -15,7 +15,7 @@ export type ConsumerEvent =
   | { type: 'fetchError'; error: TracedKafkaError }
   /** One commit request ended. `records` is how far each offset moved. */
   | { type: 'commit'; offsets: (PartitionOffset & { records: number })[]; durationMs: number; error?: TracedKafkaError }
-  /** One caller's wait for its commit ended. Calls share requests, and a request may be retried. */
+  /** A caller's wait for its commit ended, or that of a request's oldest handled record. Calls share requests, and a request may be retried. */
   | { type: 'commitCall'; waitMs: number; error?: TracedKafkaError }
   | { type: 'partitions'; change: 'assigned' | 'revoked' | 'lost'; partitions: TopicPartition[] }
   /** A rebalance began to finish and commit started work, or to wait for the group. */

@@ -69,6 +69,6 @@ export class Delivery {
   /** Completes it, and has the complete prefix committed soon. */
   finish(andEarlier: boolean): void {
     this.complete(andEarlier)
-    this.source.services.runloop.committer.note(this.ownership)
+    this.source.services.runloop.committer.noteHandled(this.ownership)
   }
 }

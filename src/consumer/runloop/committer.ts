@@ -42,6 +42,8 @@ export class Committer {
   #running = false
   #urgent = false
   #sentAt = -Infinity
+  /** When the oldest handled record that no request covers yet was completed. */
+  #handledAt: number | undefined
   /** Settles when no request that is now in flight can still arrive. */
   inFlight: Promise<unknown> = Promise.resolve()
 
@@ -60,6 +62,12 @@ export class Committer {
     if (this.#due.has(ownership) || ownership.commitHeld || !ownership.uncommitted) return
     this.#due.add(ownership)
     if (!this.#running) void this.#run()
+  }
+
+  /** Like `note`, for a record that completed with nobody to call for its commit. Its wait is reported all the same. */
+  noteHandled(ownership: Ownership): void {
+    this.note(ownership)
+    if (this.#handledAt === undefined && this.#due.has(ownership)) this.#handledAt = performance.now()
   }
 
   /** Commits the positions at once, and resolves when the broker has them. */
@@ -81,6 +89,7 @@ export class Committer {
   review(): void {
     this.#calls.settle()
     for (const ownership of this.#due) if (ownership.ended) this.#due.delete(ownership)
+    if (this.#due.size === 0) this.#handledAt = undefined
     this.#hurry.notify()
   }
 
@@ -116,6 +125,8 @@ export class Committer {
       } = ownership
       return uncommitted ? [{ ownership, topic, partition, ...uncommitted, metadata }] : []
     })
+    const handledAt = this.#handledAt
+    this.#handledAt = undefined
     this.#due.clear()
     this.#urgent = false
     if (entries.length === 0) return void this.#calls.settle()
@@ -139,7 +150,11 @@ export class Committer {
       else if (told.has(ownership)) ownership.commitMetadata = null
       else if (!ownership.ended) ownership.partition.subscriber.fail(failure)
     }
-    return [...errors.values()].find(({ retriable }) => retriable)
+    const retry = [...errors.values()].find(({ retriable }) => retriable)
+    if (handledAt !== undefined && retry) this.#handledAt = handledAt
+    else if (handledAt !== undefined)
+      this.#env.emit({ type: 'commitCall', waitMs: performance.now() - handledAt, error })
+    return retry
   }
 
   async #request(group: Committing, entries: Entry[]): Promise<Map<Ownership, TracedKafkaError>> {

@@ -43,6 +43,15 @@ test("10,000 random keys land on Java's partitions", async () => {
   expect(rows.filter(([ours, javas]) => ours !== javas)).toEqual([])
 })
 
+test('an empty key is hashed like any other', async () => {
+  const topic = await createTopic({ partitions: 7 })
+  const producer = startProducer()
+  const asBytes = await producer.withSerdes({ key: serde.bytes }).produce({ topic, key: Buffer.alloc(0), value: 'v' })
+  for (const value of numbers(3)) {
+    expect(await producer.produce({ topic, key: '', value })).toMatchObject({ partition: asBytes.partition })
+  }
+})
+
 test('kcat reads keys, timestamps, tombstones, and headers that repeat or are null', async () => {
   const topic = await createTopic()
   const now = Date.now()

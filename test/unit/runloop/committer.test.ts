@@ -41,6 +41,28 @@ test('has one request in flight, and the next takes whatever completed meanwhile
   expect(offsets).toEqual([4, 8])
 })
 
+test("a handled record's wait for its commit is reported, with the interval and the retries in it", async () => {
+  const { broker, append, start } = setUp()
+  const waits = []
+  start('a', {
+    commitIntervalMs: 5000,
+    diagnostics: (event) => event.type === 'commitCall' && waits.push(event.waitMs),
+  })
+  await pass(20_000)
+  append(0, 1)
+  await pass(1000)
+  waits.length = 0
+  const slowRefusal = (call) =>
+    new Promise((resolve) => setTimeout(resolve, 2000)).then(() => call.refuse(Code.COORDINATOR_LOAD_IN_PROGRESS))
+  const offsets = watchCommits(broker, (call) => offsets.length === 1 && slowRefusal(call))
+  append(0, 2)
+  await pass(20_000)
+  expect(offsets).toEqual([6, 6])
+  expect(waits).toHaveLength(1)
+  expect(waits[0]).toBeGreaterThanOrEqual(6000)
+  expect(waits[0]).toBeLessThan(7000)
+})
+
 test('a refusal that will not pass stops the subscription with its cause', async () => {
   const { broker, start } = setUp()
   watchCommits(broker, (call) => call.refuse(Code.GROUP_AUTHORIZATION_FAILED))
