@@ -70,7 +70,7 @@ export class ConsumerCore {
       spans,
       eventSpans,
       metrics,
-      pacer: new Pacer(),
+      pacer: new Pacer((now) => runloop.session?.checkLease(now)),
       limiter: new Limiter(settings.maxConcurrency),
       stalls: new StallWatch(settings.stallTimeoutMs),
       deadLetters: new DeadLetterWriter(env, options),

@@ -7,12 +7,19 @@ const SLICE_RECORDS = 256
  */
 export class Pacer {
   readonly #waiting = new Set<() => void>()
+  readonly #beforeRecord: (now: number) => void
   #endsAt = 0
   #records = 0
   #scheduled = false
 
+  /** Every way of reading passes here, so `beforeRecord` has the last chance to end an ownership. */
+  constructor(beforeRecord: (now: number) => void) {
+    this.#beforeRecord = beforeRecord
+  }
+
   /** Counts one record. If that is refused, call `later`. */
   allows(now: number): boolean {
+    this.#beforeRecord(now)
     if (this.#spent(now)) return false
     this.#records++
     return true

@@ -57,8 +57,9 @@ export class TransactionJob<K, V, K2, V2> extends Job<K, V> {
     this.#transforming = true
     for (const delivery of this.#left) {
       const late = this.stall || performance.now() - this.startedAt > MAX_TRANSFORM_MS
-      if (done.length > 0 && (late || partition.draining || partition.paused || delivery.ownership.aborted)) break
-      if (!services.pacer.allows(performance.now())) await services.pacer.turn()
+      if (done.length > 0 && (late || partition.draining || partition.paused)) break
+      while (!services.pacer.allows(performance.now())) await services.pacer.turn()
+      if (delivery.ownership.aborted) break
       this.head = delivery
       try {
         done.push(await this.#transformOne(delivery))

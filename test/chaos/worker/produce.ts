@@ -20,7 +20,8 @@ export async function produce(worker, { topic, everyMs, transactionalId, compres
 
   function send(through, id: string, timestamp?: number) {
     return trace.getTracer('chaos').startActiveSpan('order', { root: true }, (span) => {
-      const key = `k${random.between(1, KEYS)}`
+      // Few keys, so that they repeat. But those alone leave some partitions empty.
+      const key = `k${random.between(1, random.between(1, 5) === 1 ? 1000 : KEYS)}`
       report({ type: 'send', id, key, traceId: span.spanContext().traceId })
       return through.produce({ topic, key, value: id, timestamp }).finally(() => span.end())
     })

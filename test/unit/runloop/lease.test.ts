@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { JoinGroup, SyncGroup } from '../../../src/kafka/apis/group.ts'
 import { pass, setUp } from './set-up.ts'
 
@@ -21,6 +21,28 @@ test('a member that cannot reach the coordinator gives up its partitions before 
   const b = start('b')
   await expectOneOwnerFor(50_000, a, b)
   expect([a.owned(), b.owned()]).toEqual([[], [0, 1]])
+})
+
+test('a process that wakes after its session has ended starts no record, though its timers have yet to fire', async () => {
+  const { append, start } = setUp()
+  const now = performance.now.bind(performance)
+  let frozenMs = 0
+  const clock = vi.spyOn(performance, 'now').mockImplementation(() => now() + frozenMs)
+  onTestFinished(() => clock.mockRestore())
+  const changes = []
+  const diagnostics = (event) => {
+    if (event.type === 'partitions') changes.push([event.change, a.handled.length])
+    if (event.type === 'fetch' && a.handled.length === 6 && a.consumer.health().partitions[0]?.queuedRecords)
+      frozenMs = 50_000
+  }
+  const a = start('a', { diagnostics })
+  await pass(1000)
+  append(0, 3)
+  await pass(100)
+  expect(changes.slice(0, 2)).toEqual([
+    ['assigned', 0],
+    ['lost', 6],
+  ])
 })
 
 test('an assignment that arrives after the session has ended is not taken up', async () => {

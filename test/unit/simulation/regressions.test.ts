@@ -13,6 +13,33 @@ it('takes up no assignment that arrives after the session has ended', () =>
     steps: [fault('SyncGroup', 'slowResponse', { after: atOnce, ms: 3000 }), { ...join, after: 100 }, wait(4000)],
   }))
 
+it('gives up its partitions before a rebalance stops waiting for its sync', () =>
+  simulate({
+    assignor: 'cooperative-sticky',
+    steps: [join, fault('SyncGroup', 'slowRequest', { ms: 7000 })],
+  }))
+
+it('leaves no timer behind when its goodbye is never answered', () =>
+  simulate({
+    seed: 873,
+    nodes: 2,
+    latencyMs: 15,
+    stallTimeoutMs: 1000,
+    onFailure: 'skip',
+    steps: [
+      { after: 0, type: 'fault', member: 0, api: 'LeaveGroup', kind: 'lostResponse', ms: 0, times: 8 },
+      { after: 350, type: 'close', member: 0 },
+      { after: 100, type: 'stop', member: 0, topic: 'a' },
+      { after: 350, type: 'fault', member: 0, api: 'OffsetCommit', kind: 'slowRequest', ms: 10, times: 1 },
+      { after: 0, type: 'write', partition: 0, records: [{ key: 'x', ms: 7000, fails: 0, deaf: false }] },
+      { after: 0, type: 'join', reading: 'handler', topics: ['a'] },
+      { after: 350, type: 'fault', member: 0, api: 'OffsetCommit', kind: 'refuse', ms: 0, times: 1 },
+      { after: 20, type: 'rebalance' },
+      { after: 100, type: 'write', partition: 0, records: [{ key: 'x', ms: 0, fails: 0, deaf: false }] },
+      { after: 0, type: 'moveLeader', partition: 0 },
+    ],
+  }))
+
 it('gives up its partitions before a rebalance stops waiting for its join', () =>
   simulate({
     assignor: 'cooperative-sticky',

@@ -31,7 +31,7 @@ export class Session implements Committing {
   readonly #joinEnded = new Notifier()
   #joining = false
   #heartbeats: AbortController | undefined
-  #lease: NodeJS.Timeout | undefined
+  #lease: { endsAt: number; reason: string; timer: NodeJS.Timeout } | undefined
   /** No rebalance had begun by this time. */
   #settledAt = 0
 
@@ -95,6 +95,11 @@ export class Session implements Committing {
     }
   }
 
+  /** After a freeze or a long synchronous call, other work can run before the lease's timer does. */
+  checkLease(now: number): void {
+    if (this.#lease && now >= this.#lease.endsAt) this.#lose(this.#lease.reason)
+  }
+
   /** The coordinator has moved on without this member. */
   fenced(code: number): void {
     this.identify({ generation: -1, ...(code !== Code.ILLEGAL_GENERATION && { memberId: '' }) })
@@ -113,7 +118,8 @@ export class Session implements Committing {
       const { errorCode } = await this.coordinator.send(LeaveGroup, { groupId, members: [{ memberId, instanceId }] })
       if (isRetriableCode(errorCode)) throw brokerError(errorCode, 'leave the group')
     }
-    await settlesWithin(retrying(send, { signal: giveUp.signal }).catch(noop), LEAVE_MS)
+    const signal = AbortSignal.any([giveUp.signal, this.#env.cluster.signal])
+    await settlesWithin(retrying(send, { signal }).catch(noop), LEAVE_MS)
     giveUp.abort()
   }
 
@@ -132,7 +138,8 @@ export class Session implements Committing {
       try {
         const { errorCode } = await this.coordinator.send(Heartbeat, member, { timeoutMs })
         if (signal.aborted) return
-        if (errorCode === Code.NONE) this.#settledAt = Math.max(this.#settledAt, sentAt)
+        // A coordinator that is still waiting for our SyncGroup also answers with no error.
+        if (errorCode === Code.NONE && !this.#joining) this.#settledAt = Math.max(this.#settledAt, sentAt)
         if (errorCode === Code.NONE || errorCode === Code.REBALANCE_IN_PROGRESS) this.#renew(sentAt)
         if (errorCode !== Code.NONE && !this.refused(errorCode, member))
           throw brokerError(errorCode, `stay in group ${quote(member.groupId)}`)
@@ -152,16 +159,17 @@ export class Session implements Committing {
    * the partitions are given up before anyone else can have them, even if the coordinator is out of reach.
    */
   #renew(sentAt: number): void {
-    clearTimeout(this.#lease)
+    clearTimeout(this.#lease?.timer)
     const { sessionTimeoutMs, rebalanceTimeoutMs } = this.#env.settings
-    // Heartbeats do not keep a member whose JoinGroup never arrives, and we cannot know that ours did.
+    // Heartbeats do not keep a member whose JoinGroup or SyncGroup never arrives, and we cannot know that ours did.
     const dropAt = this.#settledAt + Math.max(rebalanceTimeoutMs, sessionTimeoutMs)
-    const leftMs = Math.min(sentAt + sessionTimeoutMs, dropAt) - sessionTimeoutMs * LEASE_MARGIN - performance.now()
+    const endsAt = Math.min(sentAt + sessionTimeoutMs, dropAt) - sessionTimeoutMs * LEASE_MARGIN
     const reason =
       dropAt < sentAt + sessionTimeoutMs
         ? 'a rebalance outlasted "rebalanceTimeoutMs"'
         : 'no heartbeat was answered within "sessionTimeoutMs"'
-    this.#lease = setTimeout(() => this.#lose(reason), Math.max(0, leftMs))
+    const timer = setTimeout(() => this.#lose(reason), Math.max(0, endsAt - performance.now()))
+    this.#lease = { endsAt, reason, timer }
   }
 
   #lose(reason: string): void {
@@ -171,7 +179,8 @@ export class Session implements Committing {
   }
 
   #stop(): void {
-    clearTimeout(this.#lease)
+    clearTimeout(this.#lease?.timer)
+    this.#lease = undefined
     this.#heartbeats?.abort()
   }
 }
