@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { type KafkaOptions, kafkaClassPath, kafkaVersion, QUICK_JVM } from './kafka-jars.ts'
 import { brokerSettings, type Properties } from './kafka-settings.ts'
 import { freePort } from './ports.ts'
-import { type Child, launch, run, scratchFolder, waitUntilReady } from './process.ts'
+import { type Child, launch, memoryFolder, run, scratchFolder, waitUntilReady } from './process.ts'
 import { closable, requireCommands, type Service } from './service.ts'
 
 export interface ClusterOptions extends KafkaOptions {
@@ -24,6 +24,8 @@ export interface ClusterOptions extends KafkaOptions {
   heapMb?: number
   /** For a broker that lives briefly: it skips Java's optimizing compiler. Default: false. */
   quickStart?: boolean
+  /** Keeps the logs in memory if there is plenty. A slow disk takes a minute over 1,000 new partitions. Default: false. */
+  inMemory?: boolean
 }
 
 export interface LocalBroker {
@@ -101,7 +103,7 @@ export async function startLocalCluster(options: ClusterOptions = {}): Promise<L
   const voters = await Promise.all(Array.from({ length: Math.min(controllers, size) }, freePort))
   // In hex, because an id that starts with "-" is taken for an option.
   const clusterId = `${randomBytes(11).toString('hex').slice(0, 21)}A`
-  const folder = scratchFolder('kafka')
+  const folder = scratchFolder('kafka', options.inMemory ? memoryFolder() : undefined)
   const nodes: LocalBroker[] = []
   const closing = closable(() => Promise.all(nodes.map((node) => node.kill())).then(folder.remove))
 

@@ -1,4 +1,4 @@
-import { startLocalCluster } from './kafka-cluster.ts'
+import { type ClusterOptions, startLocalCluster } from './kafka-cluster.ts'
 import { type KafkaOptions, kafkaVersion } from './kafka-jars.ts'
 import { brokerSettings } from './kafka-settings.ts'
 import { freePort } from './ports.ts'
@@ -9,7 +9,9 @@ export interface RunningKafka extends Service {
 }
 
 /** The cluster at `KAFKA_BROKERS`; else one broker, in a container where Docker answers or as a local process. */
-export async function startKafka(options: KafkaOptions & { heapMb?: number } = {}): Promise<RunningKafka> {
+export async function startKafka(
+  options: KafkaOptions & Pick<ClusterOptions, 'heapMb' | 'inMemory'> = {},
+): Promise<RunningKafka> {
   const brokers = process.env.KAFKA_BROKERS?.split(/[\s,]+/).filter(Boolean) ?? []
   if (brokers.length > 0) {
     options.onProgress?.(`Using the Kafka cluster at ${brokers.join(', ')}`)

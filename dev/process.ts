@@ -1,8 +1,8 @@
 import { type ChildProcess, spawn } from 'node:child_process'
-import { accessSync, constants, mkdtempSync } from 'node:fs'
+import { accessSync, constants, mkdtempSync, statfsSync } from 'node:fs'
 import { rm } from 'node:fs/promises'
 import type { Socket } from 'node:net'
-import { tmpdir } from 'node:os'
+import { freemem, tmpdir } from 'node:os'
 import { delimiter, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 
@@ -105,6 +105,17 @@ export function isInstalled(command: string): boolean {
       return false
     }
   })
+}
+
+/** Linux's folder in memory, if it has 8 GiB to spare. */
+export function memoryFolder(): string | undefined {
+  try {
+    accessSync('/dev/shm', constants.W_OK)
+    const { bavail, bsize } = statfsSync('/dev/shm')
+    return Math.min(bavail * bsize, freemem(), process.availableMemory()) >= 8 * 2 ** 30 ? '/dev/shm' : undefined
+  } catch {
+    return undefined
+  }
 }
 
 /** A new folder that goes at `remove()`, or else when this process ends. */

@@ -26,7 +26,7 @@ async function loadCoordinators(brokers) {
 
 /** Starts Kafka once for a run. Test files, and the processes that they start, inherit its address. */
 export default async function setup() {
-  const kafka = await startKafka({ heapMb: 1024, onProgress: console.log })
+  const kafka = await startKafka({ heapMb: 1024, inMemory: true, onProgress: console.log })
   process.env.KAFKA_BROKERS = kafka.brokers.join()
   await loadCoordinators(kafka.brokers)
   return kafka.close

@@ -1,5 +1,5 @@
 import { fileURLToPath } from 'node:url'
-import { kafkaClassPath, QUICK_JVM } from '../../dev/kafka-jars.ts'
+import { kafkaClassPath, kafkaVersion, QUICK_JVM } from '../../dev/kafka-jars.ts'
 import { run } from '../../dev/process.ts'
 import { spawnProgram } from './process.ts'
 
@@ -25,7 +25,8 @@ export async function spawnJava(main, args = []) {
 /** Writes one record per line with Java's console producer. */
 export async function consoleProduce(topic, lines, { args = [], brokers = sharedBrokers() } = {}) {
   const all = ['--bootstrap-server', brokers, '--topic', topic, ...args]
-  await runJava(`${TOOLS}.ConsoleProducer`, all, { input: `${lines.join('\n')}\n` })
+  const tools = kafkaVersion().startsWith('3.') ? 'kafka.tools' : TOOLS
+  await runJava(`${tools}.ConsoleProducer`, all, { input: `${lines.join('\n')}\n` })
 }
 
 /** The lines that Java's console consumer prints for a topic's first `count` records. */

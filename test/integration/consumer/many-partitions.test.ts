@@ -14,7 +14,8 @@ beforeAll(async () => {
   topic = await createTopic({ partitions: PARTITIONS })
   const oneEach = range(PARTITIONS).map((partition) => ({ partition, value }))
   for (const _ of range(RECORDS_EACH)) await write(topic, oneEach)
-})
+  // The broker syncs each partition's files at its first write.
+}, 300_000)
 
 test('with blocked handlers the buffer stays bounded, and no partition starves', async () => {
   const maxBufferedBytes = 500_000

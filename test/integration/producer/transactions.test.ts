@@ -1,4 +1,5 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
+import { kafkaVersion } from '../../../dev/kafka-jars.ts'
 import { enlist } from '../../../src/common/enlistment.ts'
 import { TracedKafkaError } from '../../../src/common/errors.ts'
 import { serde } from '../../../src/serde/index.ts'
@@ -13,6 +14,12 @@ async function setUp(options = {}) {
   return { topic, transactionalId, producer, proxy, write }
 }
 
+/** The markers of a transaction are written a moment after its commit is acknowledged. */
+async function expectCommitted(topic, values) {
+  await until(async () => (await storedValues(topic)).length >= values.length)
+  expect(await storedValues(topic)).toEqual(values)
+}
+
 test('transactions queue, and commit what was not awaited too', async () => {
   const { topic, producer } = await setUp()
   const results = numbers(5).map((value) =>
@@ -24,7 +31,10 @@ test('transactions queue, and commit what was not awaited too', async () => {
   )
   await producer.close()
   expect(await Promise.all(results)).toEqual(numbers(5))
-  expect(await storedValues(topic)).toEqual(numbers(5).flatMap((value) => [value, `["${value}"]`]))
+  await expectCommitted(
+    topic,
+    numbers(5).flatMap((value) => [value, `["${value}"]`]),
+  )
 })
 
 test('a function that throws aborts with its own error, and the producer goes on', async () => {
@@ -37,7 +47,7 @@ test('a function that throws aborts with its own error, and the producer goes on
   })
   await expect(aborted).rejects.toBe(error)
   await write('next')
-  expect(await storedValues(topic)).toEqual(['next'])
+  await expectCommitted(topic, ['next'])
 })
 
 test.for([
@@ -50,7 +60,7 @@ test.for([
   })
   await expect(aborted).rejects.toMatchObject({ code })
   await write('next')
-  expect(await storedValues(topic)).toEqual(['next'])
+  await expectCommitted(topic, ['next'])
 })
 
 test("batches above the topic's limit are split inside a transaction", async () => {
@@ -58,7 +68,7 @@ test("batches above the topic's limit are split inside a transaction", async () 
   await startProducer({ transactionalId: uniqueName() }).transaction((tx) => {
     for (const value of numbers(1000)) tx.produce({ topic, value })
   })
-  expect(await storedValues(topic)).toEqual(numbers(1000))
+  await expectCommitted(topic, numbers(1000))
 })
 
 test('a tx is refused after its function has returned', async () => {
@@ -74,7 +84,7 @@ test('a lost answer to any request changes nothing', async () => {
   const faults = apis.map((api) => proxy.inject({ api, action: 'drop-response' }))
   for (const value of numbers(2)) await write(value)
   expect(faults.map(({ hits }) => hits)).toEqual(apis.map(() => 1))
-  expect(await storedValues(topic)).toEqual(numbers(2))
+  await expectCommitted(topic, numbers(2))
 })
 
 test('a successor fences the producer for good, and is not harmed by it', async () => {
@@ -95,7 +105,7 @@ test('a successor fences the producer for good, and is not harmed by it', async 
   await expect(write('again')).rejects.toMatchObject({ code: 'FENCED' })
   zombieEnded.resolve()
   await succeeding
-  expect(await storedValues(topic)).toEqual(['successor'])
+  await expectCommitted(topic, ['successor'])
 })
 
 test('a successor that is still starting is not taken for a timeout', async () => {
@@ -122,13 +132,13 @@ test('a transaction that outlasts its timeout is aborted, and the producer goes 
   })
   await expect(slow).rejects.toMatchObject({ code: 'TRANSACTION_ABORTED', retriable: true })
   await write('next')
-  expect(await storedValues(topic)).toEqual(['next'])
+  await expectCommitted(topic, ['next'])
 })
 
 test.for(['AddPartitionsToTxn', 'EndTxn'])(
   'a transaction that the broker times out while %s gets no answer is aborted, and the producer goes on',
   async (api) => {
-    const { topic, producer, proxy, write } = await setUp({ transactionTimeoutMs: 3000 })
+    const { topic, transactionalId, producer, proxy, write } = await setUp({ transactionTimeoutMs: 3000 })
     const other = await createTopic()
     const stalled = Promise.withResolvers()
     const outcome = producer
@@ -145,9 +155,11 @@ test.for(['AddPartitionsToTxn', 'EndTxn'])(
     await startProducer().produce({ topic, value: 'behind' })
     await until(async () => (await storedValues(topic)).length > 0)
     await proxy.heal()
-    expect(await outcome).toMatchObject({ code: 'TRANSACTION_ABORTED', retriable: true })
-    await write('next')
-    expect(await storedValues(topic)).toEqual(['behind', 'next'])
+    // Kafka 3 refuses the new epoch, so there it takes a new producer.
+    const goesOn = !kafkaVersion().startsWith('3.')
+    expect(await outcome).toMatchObject({ code: goesOn ? 'TRANSACTION_ABORTED' : 'FENCED', retriable: goesOn })
+    await write('next', goesOn ? producer : startProducer({ transactionalId }))
+    await expectCommitted(topic, ['behind', 'next'])
   },
 )
 
@@ -214,7 +226,7 @@ describe('markConsumed', () => {
     member.mockResolvedValue(current).mockResolvedValueOnce({ ...current, generation: 0 })
     await copy('caught up')
     expect(outcomes()).toEqual(['aborted', 'aborted', 'aborted', 'committed'])
-    expect(await storedValues(topic)).toEqual(['caught up'])
+    await expectCommitted(topic, ['caught up'])
     await expect.poll(offsets, { timeout: 30_000 }).toEqual([5])
   })
 
@@ -230,6 +242,6 @@ describe('markConsumed', () => {
     expect(outcomes()).toEqual(['unknown'])
     await proxy.heal()
     await write('next')
-    expect(await storedValues(topic)).toEqual(['unsure', 'next'])
+    await expectCommitted(topic, ['unsure', 'next'])
   })
 })

@@ -121,7 +121,10 @@ export class Member {
       await promise
     } catch (error) {
       const planned = error instanceof PlannedFailure || error.cause instanceof PlannedFailure
-      const expected = planned || (!schedule.calm && hasCode(error, ...AFTER_FAULTS))
+      // A first InitProducerId that arrives after its retry looks like a successor's.
+      const outrun = schedule.steps.some(({ api, kind }) => api === 'InitProducerId' && kind === 'slowRequest')
+      const expected =
+        planned || (outrun && hasCode(error, 'FENCED')) || (!schedule.calm && hasCode(error, ...AFTER_FAULTS))
       journal.check(expected, 'unexpected error', `${this.id}'s ${kind}: ${error.code} ${error.stack}`)
     }
     journal.note(`${this.id}'s ${kind} ends`)
