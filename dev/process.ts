@@ -107,12 +107,12 @@ export function isInstalled(command: string): boolean {
   })
 }
 
-/** Linux's folder in memory, if it has 8 GiB to spare. */
+/** Linux's folder in memory, if it has 2 GiB to spare. */
 export function memoryFolder(): string | undefined {
   try {
     accessSync('/dev/shm', constants.W_OK)
     const { bavail, bsize } = statfsSync('/dev/shm')
-    return Math.min(bavail * bsize, freemem(), process.availableMemory()) >= 8 * 2 ** 30 ? '/dev/shm' : undefined
+    return Math.min(bavail * bsize, freemem(), process.availableMemory()) >= 2 * 2 ** 30 ? '/dev/shm' : undefined
   } catch {
     return undefined
   }

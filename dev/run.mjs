@@ -76,7 +76,8 @@ async function installTools(...commands) {
 }
 
 const tool = (name, ...args) => step(join(bin, name), args)
-const program = (file) => step(node, [file, ...extra])
+// KafkaJS's admin client, which the tools use, sets a negative timer.
+const program = (file) => step(node, ['--disable-warning=TimeoutNegativeWarning', file, ...extra])
 const vitest = (...projects) => tool('vitest', 'run', ...projects.map((name) => `--project=${name}`), ...extra)
 
 function build() {
