@@ -26,6 +26,8 @@ export class Client {
   events: Event[] = []
   state = ''
   readonly owned = new Set<number>()
+  /** Requests by their name, since the present fault began. */
+  readonly requests = new Map<string, number>()
   readonly #surroundings: Surroundings
   readonly #counts = { requests: 0, lookups: 0 }
   #child: Child
@@ -109,6 +111,7 @@ export class Client {
   totals(): Counts {
     for (const { api } of this.proxy.requests.splice(0)) {
       this.#counts.requests++
+      this.requests.set(api, (this.requests.get(api) ?? 0) + 1)
       if (LOOKUPS.includes(api)) this.#counts.lookups++
     }
     return { ...this.#counts, connections: this.proxy.acceptedConnections() }

@@ -12,9 +12,10 @@ export async function runFault(world: World, fault: Fault, random: Random, label
   world.history.periods.push(period)
   const totals = []
   const count = () => {
-    for (const client of world.everyone) totals.push({ slot: client.slot, at: Date.now(), ...client.totals() })
+    for (const client of world.everyone) totals.push({ client, at: Date.now(), ...client.totals() })
   }
   count()
+  for (const client of world.everyone) client.requests.clear()
   const counting = setInterval(count, 500)
   try {
     await fault.run(world, random).finally(() => Promise.all(world.clients.map(({ proxy }) => proxy.heal())))
@@ -26,8 +27,14 @@ export async function runFault(world: World, fault: Fault, random: Random, label
     for (const client of world.everyone) if (!world.clients.includes(client)) world.everyone.delete(client)
   }
 
-  const peaks = [...Map.groupBy(totals, ({ slot }) => slot)].map(([slot, own]) => ({ slot, peak: peakRates(own) }))
-  const spins = peaks.flatMap(({ slot, peak }) => spinning(peak).map((problem) => `${slot} made ${problem}`))
+  const peaks = [...Map.groupBy(totals, ({ client }) => client)].map(([client, own]) => ({
+    client,
+    peak: peakRates(own),
+  }))
+  const spins = peaks.flatMap(({ client, peak }) => {
+    const sent = [...client.requests].map(([api, count]) => `${count} ${api}`).join(', ')
+    return spinning(peak).map((problem) => `${client.slot} made ${problem} (in all: ${sent})`)
+  })
   if (spins.length > 0) throw new Error(spins.join('\n'))
 
   const rates = Object.keys(LIMITS).map((name) => `${Math.max(...peaks.map(({ peak }) => peak[name]))} ${name}`)
