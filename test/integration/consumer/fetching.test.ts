@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { expect, test } from 'vitest'
 import { consume, fill, gate, range, testConsumer, testProducer, write } from '../../support/clients.ts'
-import { committedOffsets, createTopic, uniqueName } from '../../support/kafka.ts'
+import { committedOffsets, createTopic, setOffset, uniqueName } from '../../support/kafka.ts'
 import { handledBy, member, proxied } from '../../support/members.ts'
 import { until } from '../../support/wait.ts'
 
@@ -94,6 +94,31 @@ test('read_committed leaves out aborted and open transactions, and commits past 
   await last
   await until(async () => String(await committedOffsets(careful.groupId, topic)) === '10')
   expect(handledBy(careful)).toEqual([0, 1, 2, 3])
+})
+
+test('a position past the readable end, which a broker answers at once, is fetched with pauses', async () => {
+  const [topic, groupId] = [await createTopic({ partitions: 2 }), uniqueName('group')]
+  const [stored, open] = [gate(), gate()]
+  const transaction = testProducer({ transactionalId: uniqueName('tx') }).transaction(async (tx) => {
+    for (const value of ['0', '1']) await tx.produce({ topic, partition: 0, value })
+    stored.open()
+    await open.pass()
+  })
+  await stored.pass()
+  await setOffset(groupId, topic, 1)
+  const consumer = member({ groupId }, [topic])
+  await until(() => consumer.events('fetch').length > 0)
+
+  // A lower bound, which a slow machine cannot break.
+  const [since, before] = [performance.now(), consumer.events('fetch').length]
+  await until(() => consumer.events('fetch').length >= before + 15)
+  expect(performance.now() - since).toBeGreaterThan(500)
+
+  await testProducer().produce({ topic, partition: 1, value: '7' })
+  await consumer.run.count(1)
+  open.open()
+  await Promise.all([transaction, consumer.run.count(2)])
+  expect(consumer.run.values()).toEqual(['7', '1'])
 })
 
 test('a topic that does not exist fails its own subscription, and no other', async () => {

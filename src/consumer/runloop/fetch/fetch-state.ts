@@ -30,6 +30,8 @@ export class FetchState {
   activeAt = performance.now()
   notBefore = 0
   failures = 0
+  /** Fetches in a row that came back early, with nothing, because of it. */
+  rests = 0
   largestBatchBytes = 0
   /** Responses in a row that were empty, although its log has more. */
   emptyAnswers = 0

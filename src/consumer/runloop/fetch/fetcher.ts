@@ -9,6 +9,7 @@ import type { OwnedPartition, Ownership } from '../owned-partition.ts'
 import type { Positions } from '../positions.ts'
 import { readError } from '../read-error.ts'
 import { takeIn } from './intake.ts'
+import { pace } from './pace.ts'
 import { type Ask, type BrokerPlan, planFetches } from './plan.ts'
 import { fetchRequest, matchAnswers } from './request.ts'
 
@@ -86,11 +87,12 @@ export class Fetcher {
     return leaderless.reduce((soonest, { fetch }) => Math.min(soonest, fetch.notBefore), Infinity)
   }
 
-  async #poll(nodeId: number, { asks, leftOutAt }: BrokerPlan): Promise<void> {
+  async #poll(nodeId: number, { asks, leftOutAt, dueAt }: BrokerPlan): Promise<void> {
     const { cluster, settings } = this.#env
     const startedAt = performance.now()
     // A partition that was left out cannot join a poll. The longer it has rested, the less likely it soon wants to.
-    const holdMs = Math.round(Math.min(settings.fetchMaxWaitMs, Math.max(BRIEF_POLL_MS, (startedAt - leftOutAt) / 2)))
+    const wantedInMs = Math.min((startedAt - leftOutAt) / 2, dueAt - startedAt)
+    const holdMs = Math.round(Math.min(settings.fetchMaxWaitMs, Math.max(BRIEF_POLL_MS, wantedInMs)))
     const cancel = new AbortController()
     this.#polls.set(nodeId, { asked: new Set(asks.map((ask) => ask.ownership)), endsAt: startedAt + holdMs, cancel })
     try {
@@ -99,6 +101,7 @@ export class Fetcher {
       const response = await cluster.transport.send(address, Fetch, request, { holdMs, signal: cancel.signal })
       if (response.errorCode !== Code.NONE) throw readError(response.errorCode, `fetch from broker ${nodeId}`)
       const answers = matchAnswers(asks, response)
+      pace(answers, performance.now() - startedAt < holdMs / 2, settings)
       const { totals, staleTopics } = takeIn(answers, request.maxBytes, this.#env, this.#parts)
       this.#refresh([...staleTopics])
       // The next fetch is planned before the readers run, so that it travels while they work.

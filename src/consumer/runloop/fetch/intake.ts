@@ -9,7 +9,7 @@ import type { Positions } from '../positions.ts'
 import { readError } from '../read-error.ts'
 import { damagedBatch } from './damage.ts'
 import type { Ask } from './plan.ts'
-import type { PartitionAnswer } from './request.ts'
+import { type PartitionAnswer, readableEnd } from './request.ts'
 
 export interface Intake {
   /** Per topic, what was queued. */
@@ -43,7 +43,7 @@ export function takeIn(
       positions.truncated(ownership, answer.divergingEpoch.endOffset)
       continue
     }
-    const end = env.settings.isolation === 'read_committed' ? answer.lastStableOffset : answer.highWatermark
+    const end = readableEnd(answer, env.settings)
     partition.fetch.seeEnd(end)
     noteEmpty(ask, filled.length === 0 && from.offset < end, env)
     if (answer.records.length === 0) {

@@ -15,6 +15,8 @@ export interface BrokerPlan {
   readonly asks: Ask[]
   /** When a partition of this broker that is not asked for was last active. */
   leftOutAt: number
+  /** When the first pause of such a partition ends. */
+  dueAt: number
 }
 
 export interface FetchPlan {
@@ -46,7 +48,7 @@ export function planFetches(partitions: readonly OwnedPartition[], env: Env, bud
       plan.leaderless.push(partition)
       continue
     }
-    const broker = plan.brokers.get(leader.nodeId) ?? { asks: [], leftOutAt: -Infinity }
+    const broker = plan.brokers.get(leader.nodeId) ?? { asks: [], leftOutAt: -Infinity, dueAt: Infinity }
     plan.brokers.set(leader.nodeId, broker)
     fetch.full = budget.free <= 0 || fetch.evicted || !fetch.hasRoom(ownership.queue, limits)
     // A paused partition is fetched once, to learn how old its first unhandled record is.
@@ -54,7 +56,8 @@ export function planFetches(partitions: readonly OwnedPartition[], env: Env, bud
     if (from && wanted && !fetch.full && !ownership.resetting && now >= fetch.notBefore) {
       broker.asks.push({ ownership, from, leader, maxBytes: fetch.bytesToAsk(limits) })
     } else broker.leftOutAt = Math.max(broker.leftOutAt, fetch.activeAt)
-    if (now < fetch.notBefore) plan.againAt = Math.min(plan.againAt, fetch.notBefore)
+    if (now < fetch.notBefore) broker.dueAt = Math.min(broker.dueAt, fetch.notBefore)
+    plan.againAt = Math.min(plan.againAt, broker.dueAt)
   }
   // A broker fills its response in the order of the request.
   for (const { asks } of plan.brokers.values()) {

@@ -62,6 +62,10 @@ function epochToClaim({ ownership, from, leader }: Ask): number {
   return patient ? Math.max(leader.leaderEpoch, from.leaderEpoch) : leader.leaderEpoch
 }
 
+export function readableEnd(answer: PartitionAnswer, { isolation }: Settings): number {
+  return isolation === 'read_committed' ? answer.lastStableOffset : answer.highWatermark
+}
+
 /** Pairs each answer with what was asked, in the order of the response. */
 export function matchAnswers(asks: readonly Ask[], response: ResponseOf<typeof Fetch>): [Ask, PartitionAnswer][] {
   const asked = new Map(asks.map((ask) => [ask.leader.topicId + ask.ownership.partition.partition, ask]))

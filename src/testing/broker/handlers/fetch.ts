@@ -70,7 +70,8 @@ function read(request: Request, context: Context): { response: Response; isEnoug
         ? nothing(wanted.partition, log)
         : readLog(log, wanted, request.isolationLevel === 1, limit, bytes === 0)
     bytes += answer.records.length
-    isUrgent ||= answer.errorCode !== Code.NONE || answer.divergingEpoch !== undefined
+    const end = request.isolationLevel === 1 ? answer.lastStableOffset : answer.highWatermark
+    isUrgent ||= answer.errorCode !== Code.NONE || answer.divergingEpoch !== undefined || wanted.offset > end
     return answer
   })
   return { response, isEnough: isUrgent || bytes >= Math.min(request.minBytes, request.maxBytes) }
