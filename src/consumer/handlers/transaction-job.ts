@@ -80,11 +80,9 @@ export class TransactionJob<K, V, K2, V2> extends Job<K, V> {
     const startedAt = performance.now()
     const transform = async (context: Context) => {
       const record = await feed.read(delivery, context)
-      return {
-        record,
-        span,
-        outputs: [(await this.#transform.toRecords(record)) ?? []].flat() as ProducerRecord<K2, V2>[],
-      }
+      // The partition may have been lost during the read.
+      const outputs = delivery.ownership.aborted ? [] : await this.#transform.toRecords(record)
+      return { record, span, outputs: [outputs ?? []].flat() as ProducerRecord<K2, V2>[] }
     }
     this.span = span
     try {

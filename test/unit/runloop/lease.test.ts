@@ -1,5 +1,7 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
+import { createConsumer, createProducer } from '../../../src/index.ts'
 import { JoinGroup, SyncGroup } from '../../../src/kafka/apis/group.ts'
+import { collectLogs } from '../../support/logs.ts'
 import { pass, setUp } from './set-up.ts'
 
 const never = () => new Promise(() => {})
@@ -43,6 +45,30 @@ test('a process that wakes after its session has ended starts no record, though 
     ['assigned', 0],
     ['lost', 6],
   ])
+})
+
+test.each([
+  ['tracedConsumeChunk', (subscription, handle) => subscription.tracedConsumeChunk(handle)],
+  ['consumeChunk', (subscription, handle) => subscription.consumeChunk(handle)],
+  ['exactlyOnce', (subscription, handle, producer) => subscription.exactlyOnce(producer, handle)],
+  ['records', (subscription, handle) => Array.fromAsync(subscription.records(), handle)],
+])('%s starts no record whose partition was lost while it was being deserialized', async (_, read) => {
+  const { broker } = setUp()
+  const common = { kafka: broker.client('a'), registry: false, logger: collectLogs().logger }
+  const consumer = createConsumer({ ...common, groupId: 'g' })
+  const producer = createProducer({ ...common, transactionalId: 'tx' })
+  onTestFinished(() => Promise.all([consumer.close().catch(() => {}), producer.close(), pass(60_000)]))
+  const [schema, handle] = [Promise.withResolvers(), vi.fn()]
+  const deserialize = vi.fn(() => schema.promise)
+  read(consumer.subscribe({ topics: ['t'], value: { deserialize } }), handle, producer).catch(() => {})
+  await pass(1000)
+  expect(deserialize).toHaveBeenCalled()
+  broker.intercept((call) => call.drop())
+  await pass(50_000)
+  expect(consumer.health().partitions).toEqual([])
+  schema.resolve('v')
+  await pass(1000)
+  expect(handle).not.toHaveBeenCalled()
 })
 
 test('an assignment that arrives after the session has ended is not taken up', async () => {
