@@ -12,6 +12,8 @@ export interface Refusal {
   /** This try may have stored the batch all the same. */
   readonly mayBeStored: boolean
   readonly needsMetadata?: boolean
+  /** The request was sent and got no answer. */
+  readonly unanswered?: boolean
   /** For `drop-culprits`: the indexes of the records that the broker will not take. */
   readonly culprits?: ReadonlySet<number>
 }
@@ -82,5 +84,6 @@ export function answerOfFailure(cause: unknown): Refusal {
       ? cause
       : new TracedKafkaError('BROKER_ERROR', 'Could not send a Produce request; see the cause.', { cause })
   const { retriable } = error
-  return { remedy: retriable ? 'resend' : 'fail', error, mayBeStored: !neverSent.has(error), needsMetadata: retriable }
+  const sent = !neverSent.has(error)
+  return { remedy: retriable ? 'resend' : 'fail', error, mayBeStored: sent, unanswered: sent, needsMetadata: retriable }
 }

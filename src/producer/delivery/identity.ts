@@ -28,6 +28,8 @@ export interface Identity {
   admit(partition: TopicPartition, listener: IdentityListener): ProducerId | undefined
   /** A partition has used up the epochs of `id`. */
   retire?(id: ProducerId): void
+  /** A request got no answer, and may yet reach the broker. */
+  unanswered?(): void
 }
 
 export const anonymous: Identity = { admit: () => NO_PRODUCER_ID }

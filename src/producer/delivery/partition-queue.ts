@@ -96,6 +96,7 @@ export class PartitionQueue implements TopicPartition {
     batch.inFlight = false
     batch.answer = answer
     batch.mayBeStored ||= typeof answer === 'number' || answer.mayBeStored
+    if (typeof answer !== 'number' && answer.unanswered) this.#shared.identity.unanswered?.()
     this.#advance()
   }
 

@@ -102,6 +102,14 @@ export class Session implements Identity {
     return undefined
   }
 
+  /**
+   * A broker refuses a batch that arrives between two transactions, but remembers its sequence number, and would then
+   * refuse the next transaction's first batch as out of order.
+   */
+  unanswered(): void {
+    this.tainted = true
+  }
+
   async addGroup(groupId: string, signal: AbortSignal): Promise<void> {
     await this.persist(signal, async () => {
       this.#due = 'abort'

@@ -87,6 +87,20 @@ test('a lost answer to any request changes nothing', async () => {
   await expectCommitted(topic, numbers(2))
 })
 
+test('records that reach the broker after their own retry do not abort the next transaction', async () => {
+  const { topic, proxy, write } = await setUp()
+  const held = proxy.inject({ api: 'Produce', action: 'delay-request' })
+  const first = write('first')
+  await until(() => held.hits > 0)
+  proxy.cutConnections()
+  await first
+  await expectCommitted(topic, ['first'])
+  await proxy.heal()
+  await expectCommitted(topic, ['first'])
+  await write('second')
+  await expectCommitted(topic, ['first', 'second'])
+})
+
 test('a successor fences the producer for good, and is not harmed by it', async () => {
   const { topic, transactionalId, producer, write } = await setUp()
   const successor = startProducer({ transactionalId })
