@@ -49,3 +49,12 @@ test('the other partitions of a broker are not late while one rests', async () =
     expect(member.handled.at(-1)).toBe(`1@${offset}`)
   }
 })
+
+test('the other partitions are not polled briefly for one that cannot join before its rest ends', async () => {
+  const { append, fetches } = await answeredEarly(first, endsAt(1))
+  // Ends the poll in flight, and leaves the first partition just active, as at a start.
+  append(0, 1)
+  await pass(500)
+  // Four rests begin in this time. Each takes the early answer, one poll, and at most one more for rounding.
+  expect(fetches.count).toBeLessThanOrEqual(12)
+})

@@ -13,9 +13,9 @@ export interface Ask {
 
 export interface BrokerPlan {
   readonly asks: Ask[]
-  /** When a partition of this broker that is not asked for was last active. */
+  /** When a partition of this broker that is left out, for no set time, was last active. */
   leftOutAt: number
-  /** When the first pause of such a partition ends. */
+  /** When the first of those that are left out for a set time is due. */
   dueAt: number
 }
 
@@ -53,10 +53,10 @@ export function planFetches(partitions: readonly OwnedPartition[], env: Env, bud
     fetch.full = budget.free <= 0 || fetch.evicted || !fetch.hasRoom(ownership.queue, limits)
     // A paused partition is fetched once, to learn how old its first unhandled record is.
     const wanted = !partition.paused || (ownership.oldestTimestamp === undefined && (partition.lag ?? 0) > 0)
-    if (from && wanted && !fetch.full && !ownership.resetting && now >= fetch.notBefore) {
+    if (now < fetch.notBefore) broker.dueAt = Math.min(broker.dueAt, fetch.notBefore)
+    else if (from && wanted && !fetch.full && !ownership.resetting) {
       broker.asks.push({ ownership, from, leader, maxBytes: fetch.bytesToAsk(limits) })
     } else broker.leftOutAt = Math.max(broker.leftOutAt, fetch.activeAt)
-    if (now < fetch.notBefore) broker.dueAt = Math.min(broker.dueAt, fetch.notBefore)
     plan.againAt = Math.min(plan.againAt, broker.dueAt)
   }
   // A broker fills its response in the order of the request.
